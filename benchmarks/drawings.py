@@ -19,8 +19,8 @@ from bezier._speedup import curve_intersections
 from timing import best_times, print_machine, print_table, seconds
 
 import jbez
-from jbez.intersection._all_pairs_filters import CurveSet
-from jbez.intersection._broad_phase import overlapping_boxes
+from jbez.intersection.paths._broad_phase import overlapping_boxes
+from jbez.intersection.paths._filters import CurveSet
 
 FONT = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSerif.ttf")
 

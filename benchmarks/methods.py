@@ -14,8 +14,8 @@ from cases import contact_pairs, random_pairs
 from timing import best_times, print_machine, print_table
 
 import jbez
-from jbez.intersection._engine import default_slots, find_hits
 from jbez.intersection._queries import settings_for
+from jbez.intersection.planar._engine import default_slots, find_hits
 
 jax.config.update("jax_enable_x64", True)
 

@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from jbez import bernstein, curves, fitting, intersection, measures
+from jbez import _pickles, bernstein, curves, fitting, intersection, measures
 from jbez.curves import *  # noqa: F403
 from jbez.fitting import *  # noqa: F403
 from jbez.intersection import *  # noqa: F403
@@ -16,6 +16,8 @@ __all__ += curves.__all__
 __all__ += measures.__all__
 __all__ += intersection.__all__
 __all__ += fitting.__all__
+
+_pickles.publish_classes(__name__, bernstein.__name__)
 
 
 def __getattr__(name: str) -> _ModuleType:

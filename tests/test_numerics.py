@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jbez
-from jbez._numerics import largest
+from jbez._core.numerics import largest
 from tests.fitting.truth import DENSE, basis
 
 

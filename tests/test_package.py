@@ -2,6 +2,7 @@
 
 import ast
 import enum
+import graphlib
 import inspect
 import re
 import subprocess
@@ -14,7 +15,7 @@ import jbez
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["bernstein", "curves", "measures", "intersection", "fitting", "io", "viz"]
+LAYERS = ["_core", "_solvers", "bernstein", "curves", "measures", "intersection", "fitting", "io", "viz"]
 OPTIONAL = ["cssselect2", "fontTools", "matplotlib", "svgelements", "tinycss2", "tqdm"]
 
 
@@ -65,17 +66,38 @@ def imported_modules(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_run_down_the_layers():
-    def height(part):
-        return -1 if part.startswith("_") else LAYERS.index(part)
-
-    crossings = []
+def inner_imports():
+    """Each module of the package with the dotted paths, below `jbez`, of what it imports."""
     for path in set((ROOT / "jbez").rglob("*.py")) - {ROOT / "jbez" / "__init__.py"}:
-        own = height(path.relative_to(ROOT / "jbez").parts[0])
+        own = path.relative_to(ROOT / "jbez").with_suffix("").parts
         for package, *parts in (module.split(".") for module in imported_modules(path)):
-            if package == "jbez" and (not parts or height(parts[0]) > own):
-                crossings.append((path, parts))
-    assert crossings == []
+            if package == "jbez":
+                yield own, tuple(parts)
+
+
+def test_imports_run_down_the_layers():
+    assert [
+        (own, used) for own, used in inner_imports() if not used or LAYERS.index(used[0]) > LAYERS.index(own[0])
+    ] == []
+
+
+def test_a_package_uses_another_only_through_its_public_names_or_its_internal_module():
+    def declared(used):
+        return used[0] in ("_core", "_solvers") or used[1:2] == ("_internal",) or not any(p[0] == "_" for p in used)
+
+    assert [(own, used) for own, used in inner_imports() if own[0] != used[0] and not declared(used)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {}
+    for own, used in inner_imports():
+        is_module = (ROOT / "jbez").joinpath(*used).with_suffix(".py").exists()
+        graph.setdefault(own, set()).add(used if is_module else used[:-1])
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50
+
+
+def test_no_source_file_is_long():
+    assert [path for path in (ROOT / "jbez").rglob("*.py") if path.read_text("utf-8").count("\n") > 300] == []
 
 
 def test_importing_starts_no_backend_sets_no_option_and_needs_no_extra():

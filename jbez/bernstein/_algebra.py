@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jbez._checks import as_floats, broadcast_batches, check_integer
+from jbez._core.checks import as_floats, broadcast_batches, check_integer
 from jbez.bernstein import _casteljau, _matrices
 
 

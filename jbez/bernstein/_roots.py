@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jbez._numerics import power_of_two_below, safe_divide
-from jbez._status import Status
-from jbez._tiles import in_tiles
+from jbez._core.numerics import power_of_two_below, safe_divide
+from jbez._core.status import Status
+from jbez._core.tiles import in_tiles
 from jbez.bernstein import _casteljau
 from jbez.bernstein._algebra import as_coefficients, differentiate
+from jbez.bernstein._probes import prober
 from jbez.bernstein._roots_isolation import monotone_stretches
-from jbez.bernstein._roots_newton import prober
 
 TILE = 256
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._numerics import epsilon, power_of_two_below, safe_divide
+from jbez._core.numerics import epsilon, power_of_two_below, safe_divide
+from jbez._solvers.newton import solve_bracketed
 from jbez.bernstein import _casteljau
-from jbez.bernstein._roots_newton import prober, solve_bracketed
+from jbez.bernstein._probes import prober
 
 # Rounding grows with each derivative, so a cascade may be this long, or only the shorter length at a higher degree.
 _WHOLE_CASCADE, _SHORT_CASCADE = 8, 3

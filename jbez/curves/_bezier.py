@@ -10,9 +10,9 @@ from jax import Array, lax
 from jax.core import Tracer
 from jax.typing import ArrayLike, DTypeLike
 
-from jbez._checks import as_floats, broadcast_batches
-from jbez._numerics import epsilon
-from jbez._pytree import Pytree
+from jbez._core.checks import as_floats, broadcast_batches
+from jbez._core.numerics import epsilon
+from jbez._core.pytree import Pytree
 
 
 class Batch(Pytree):

@@ -5,9 +5,8 @@ from typing import overload
 
 import jax
 
-from jbez._checks import check_integer
-from jbez.bernstein import _matrices
-from jbez.bernstein._algebra import raise_degree
+from jbez._core.checks import check_integer
+from jbez.bernstein._internal import _matrices, raise_degree
 from jbez.curves._bezier import Bezier, CurveLike, as_curve, map_homogeneous, with_ends
 from jbez.curves._spline import Spline, as_curve_or_spline
 

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jbez._pytree import Pytree
+from jbez._core.pytree import Pytree
 from jbez.curves._bezier import Bezier, CurveLike, as_curve
 from jbez.curves._spline import Spline
 

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jbez._checks import as_floats, check_integer
-from jbez._numerics import power_of_two_below
-from jbez.bernstein import _casteljau
-from jbez.bernstein._algebra import basis, differentiate, product, raise_degree
+from jbez._core.checks import as_floats, check_integer
+from jbez._core.numerics import power_of_two_below
+from jbez.bernstein import basis, product
+from jbez.bernstein._internal import _casteljau, differentiate, raise_degree
 from jbez.curves._bezier import Bezier, CurveLike, as_curve, as_parameter, from_homogeneous, homogeneous
 from jbez.curves._spline import Spline, as_curve_or_spline, knot_spans, locate
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._numerics import cross, epsilon, safe_divide, safe_norm, unit
-from jbez.bernstein import _casteljau
-from jbez.bernstein._algebra import product
+from jbez._core.numerics import cross, epsilon, safe_divide, safe_norm, unit
+from jbez.bernstein import product
+from jbez.bernstein._internal import _casteljau
 from jbez.curves._bezier import Bezier, CurveLike, as_parameter
 from jbez.curves._evaluation import evaluate, normalized, tangent_polynomial
 from jbez.curves._spline import Spline, as_curve_or_spline, locate

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._checks import as_floats, broadcast_batches, check_choice
-from jbez._numerics import epsilon, safe_divide, safe_norm, safe_sqrt
+from jbez._core.checks import as_floats, broadcast_batches, check_choice
+from jbez._core.numerics import epsilon, safe_divide, safe_norm, safe_sqrt
 from jbez.curves._bezier import as_points
 from jbez.curves._spline import Spline, as_knots, knot_spans
 

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jbez._checks import check_integer
-from jbez._numerics import epsilon, safe_divide, safe_norm
+from jbez._core.checks import check_integer
+from jbez._core.numerics import epsilon, safe_divide, safe_norm
 from jbez.curves._bezier import Bezier, as_parameter
 from jbez.curves._evaluation import evaluate
 from jbez.curves._frames import curvature, normal, tangent

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jbez._checks import as_floats, broadcast_batches
-from jbez._numerics import safe_divide, safe_norm, safe_sqrt
-from jbez.bernstein import _casteljau
-from jbez.bernstein._algebra import antiderivative, product, raise_degree
+from jbez._core.checks import as_floats, broadcast_batches
+from jbez._core.numerics import safe_divide, safe_norm, safe_sqrt
+from jbez.bernstein import product
+from jbez.bernstein._internal import _casteljau, antiderivative, raise_degree
 from jbez.curves._bezier import Batch, Bezier, as_parameter, from_homogeneous, index_batch
 
 

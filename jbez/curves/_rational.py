@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jbez._checks import as_floats, broadcast_batches
-from jbez._numerics import safe_divide, safe_norm, unit
-from jbez.bernstein._casteljau import lerp
+from jbez._core.checks import as_floats, broadcast_batches
+from jbez._core.numerics import safe_divide, safe_norm, unit
+from jbez.bernstein._internal import lerp
 from jbez.curves._bezier import Bezier, CurveLike, as_curve
 
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jbez._checks import as_floats, broadcast_batches, check_integer
-from jbez.bernstein._casteljau import lerp
+from jbez._core.checks import as_floats, broadcast_batches, check_integer
+from jbez.bernstein._internal import lerp
 from jbez.curves._bezier import as_points
 from jbez.curves._spline import Spline, as_knots, knot_spans
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from jbez._checks import as_floats, broadcast_batches
+from jbez._core.checks import as_floats, broadcast_batches
 from jbez.curves._bezier import Batch, Bezier, CurveLike, as_curve, broadcast_curve, index_batch
 
 

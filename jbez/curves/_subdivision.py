@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jbez._checks import broadcast_batches, check_integer
-from jbez.bernstein import _casteljau
+from jbez._core.checks import broadcast_batches, check_integer
+from jbez.bernstein._internal import _casteljau
 from jbez.curves._bezier import (
     Bezier,
     CurveLike,

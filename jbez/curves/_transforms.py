@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jbez._checks import as_floats, broadcast_batches
+from jbez._core.checks import as_floats, broadcast_batches
 from jbez.curves._bezier import Bezier, CurveLike
 from jbez.curves._drawing import Drawing
 from jbez.curves._spline import Spline, as_curve_or_spline

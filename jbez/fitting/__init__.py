@@ -1,15 +1,15 @@
 """Fitting curves with optax."""
 
-from jbez.fitting._arc_fit import fit_arc
-from jbez.fitting._arcs import arc
-from jbez.fitting._circle_errors import algebraic_error, radial_error
-from jbez.fitting._ellipses import circle, ellipse
 from jbez.fitting._errors import parametric_error, point_error
-from jbez.fitting._loop import Fit
 from jbez.fitting._minimize import minimize
 from jbez.fitting._points import fit_points
 from jbez.fitting._quadratics import Quadratics, to_quadratics
 from jbez.fitting._reduction import fit_reduced
+from jbez.fitting.arcs._closed_forms import arc
+from jbez.fitting.arcs._ellipses import circle, ellipse
+from jbez.fitting.arcs._errors import algebraic_error, radial_error
+from jbez.fitting.arcs._fit import fit_arc
+from jbez.fitting.optimizers._loop import Fit
 
 __all__ = [
     "Fit",

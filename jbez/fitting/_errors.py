@@ -8,11 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jbez import measures
-from jbez._checks import as_floats, broadcast_batches, check_choice
-from jbez._numerics import largest, safe_norm
-from jbez.bernstein._algebra import product, raise_degree
-from jbez.curves._bezier import Bezier, CurveLike, as_curve, broadcast_curve
-from jbez.curves._spline import Spline, as_curve_or_spline
+from jbez._core.checks import as_floats, broadcast_batches, check_choice
+from jbez._core.numerics import largest, safe_norm
+from jbez.bernstein import product
+from jbez.bernstein._internal import raise_degree
+from jbez.curves import Bezier, Spline
+from jbez.curves._internal import CurveLike, as_curve, as_curve_or_spline, broadcast_curve
 
 NORMS = ("max", "l2")
 

@@ -12,13 +12,13 @@ import optax
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from jbez._checks import as_floats, check_integer
-from jbez._numerics import epsilon, safe_norm
-from jbez._pytree import Pytree
-from jbez.curves._bezier import Bezier, as_curve
-from jbez.curves._spline import Spline
-from jbez.fitting._line_search import weak_wolfe
-from jbez.fitting._loop import Budget, Fit, Problem, choose, descend, over_batch
+from jbez._core.checks import as_floats, check_integer
+from jbez._core.numerics import epsilon, safe_norm
+from jbez._core.pytree import Pytree
+from jbez.curves import Bezier, Spline
+from jbez.curves._internal import as_curve
+from jbez.fitting.optimizers._line_search import weak_wolfe
+from jbez.fitting.optimizers._loop import Budget, Fit, Problem, choose, descend, over_batch
 
 _MOST_DOUBTS = 4
 

@@ -11,15 +11,12 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from jbez import measures
-from jbez._checks import check_choice, check_integer
-from jbez._numerics import power_of_two_below, safe_divide, safe_norm, safe_sqrt
-from jbez.curves._bezier import Bezier
-from jbez.curves._evaluation import sample
-from jbez.curves._smooth_splines import smooth_spline
-from jbez.curves._spline import Spline
+from jbez._core.checks import check_choice, check_integer
+from jbez._core.numerics import power_of_two_below, safe_divide, safe_norm, safe_sqrt
+from jbez.curves import Bezier, Spline, sample, smooth_spline
 from jbez.fitting._errors import as_masked_points, point_error, shares
-from jbez.fitting._gauss_newton import Residuals, better_of, contract
-from jbez.fitting._loop import MOST_DEGREE, Budget, Descent, Fit, descend, over_batch
+from jbez.fitting.optimizers._gauss_newton import Residuals, better_of, contract
+from jbez.fitting.optimizers._loop import MOST_DEGREE, Budget, Descent, Fit, descend, over_batch
 
 # The start ties neighbouring control points together this weakly, which places those that no data point reaches.
 _TIE = 1e-4

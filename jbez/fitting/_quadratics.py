@@ -9,14 +9,13 @@ import numpy as np
 from jax import Array, lax
 
 from jbez import measures
-from jbez._checks import check_integer
-from jbez._numerics import cross, epsilon, largest, safe_divide, safe_norm
-from jbez._status import Status
-from jbez.bernstein import _casteljau
-from jbez.bernstein._algebra import differentiate, raise_degree
-from jbez.curves._bezier import Bezier, CurveLike, as_curve, as_parameter, broadcast_curve
-from jbez.curves._frames import tangent
-from jbez.measures._pieces import relative_to, sound, unit_sized
+from jbez._core.checks import check_integer
+from jbez._core.numerics import cross, epsilon, largest, safe_divide, safe_norm
+from jbez._core.status import Status
+from jbez.bernstein._internal import _casteljau, differentiate, raise_degree
+from jbez.curves import Bezier, tangent
+from jbez.curves._internal import CurveLike, as_curve, as_parameter, broadcast_curve
+from jbez.measures._internal import is_valid, relative_to, unit_sized
 
 _INTERVALS = 32
 
@@ -52,7 +51,7 @@ def to_quadratics(curve: CurveLike, tol: Any, *, max_pieces: int = 16, shared_ax
 @partial(jax.jit, static_argnums=(2, 3))
 def _to_quadratics(curve: Bezier, tol: Array, slots: int, shared_axis: int | None) -> Quadratics:
     curve = broadcast_curve(curve, jnp.broadcast_shapes(curve.shape, tol.shape))
-    ok = sound(curve) & (jnp.broadcast_to(tol, curve.shape) > 0)
+    ok = is_valid(curve) & (jnp.broadcast_to(tol, curve.shape) > 0)
     curve = Bezier(jnp.where(ok[..., None, None], curve.points, 0))
     local, scale = unit_sized(relative_to(curve, curve.points[..., 0, :]))
     cubic = _Cubic.of(local)

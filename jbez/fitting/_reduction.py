@@ -11,18 +11,17 @@ import numpy as np
 from jax import Array
 
 from jbez import measures
-from jbez._checks import check_choice, check_integer
-from jbez._numerics import epsilon, power_of_two_below
-from jbez.bernstein._matrices import power_to_bernstein
-from jbez.curves._bezier import Bezier, CurveLike, as_curve
-from jbez.curves._degree import check_continuity
-from jbez.curves._evaluation import evaluate, sample
+from jbez._core.checks import check_choice, check_integer
+from jbez._core.numerics import epsilon, power_of_two_below
+from jbez._solvers.quadrature import gauss_rule
+from jbez.bernstein._internal import power_to_bernstein
+from jbez.curves import Bezier, evaluate, sample
+from jbez.curves._internal import CurveLike, as_curve, check_continuity
 from jbez.fitting._errors import NORMS, parametric_error
-from jbez.fitting._gauss_newton import Pullback, Residuals, better_of, contract
-from jbez.fitting._loop import MOST_DEGREE, Budget, Descent, Fit, descend, over_batch
 from jbez.fitting._nodes import basis_at, chebyshev_nodes
-from jbez.measures._pieces import or_nan, relative_to, sound, unit_sized
-from jbez.measures._quadrature import gauss_rule
+from jbez.fitting.optimizers._gauss_newton import Pullback, Residuals, better_of, contract
+from jbez.fitting.optimizers._loop import MOST_DEGREE, Budget, Descent, Fit, descend, over_batch
+from jbez.measures._internal import is_valid, or_nan, relative_to, unit_sized
 
 # A fit counts as converged only if its samples missed no more than this share of its true error.
 _SAMPLING_SLACK = 0.01
@@ -189,7 +188,7 @@ class _Geometric(_Reduction):
 
 @partial(jax.jit, static_argnums=0)
 def _prepare(problem: _Parametric | _Geometric, curve: Bezier) -> tuple[Array, Any, Any]:
-    local, scale = unit_sized(relative_to(or_nan(sound(curve), curve), curve.points[..., 0, :]))
+    local, scale = unit_sized(relative_to(or_nan(is_valid(curve), curve), curve.points[..., 0, :]))
     start, data, state, unit = over_batch(problem.begin, curve.shape)(local)
     return start, data, (state, scale, unit)
 

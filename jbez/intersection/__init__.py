@@ -1,6 +1,6 @@
 """Where curves meet."""
 
-from jbez._status import Status
+from jbez._core.status import Status
 from jbez.intersection._all_pairs import AllHits, intersect_all
 from jbez.intersection._fat_bounds import FatCurve, FatLine, fat_curve, fat_line
 from jbez.intersection._hits import CompactHits, Hits, Kind

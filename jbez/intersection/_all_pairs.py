@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jbez._progress import progress_bar
-from jbez._status import Status
-from jbez.curves._drawing import DrawingLike, as_drawing
-from jbez.intersection._all_pairs_chunks import Found, Pairs, Rows, search_in_chunks
-from jbez.intersection._all_pairs_filters import CurveSet
-from jbez.intersection._broad_phase import overlapping_boxes
-from jbez.intersection._joints import group_hits, is_overlap_end
+from jbez._core.progress import progress_bar
+from jbez._core.status import Status
+from jbez.curves._internal import DrawingLike, as_drawing
 from jbez.intersection._queries import intersect, searchable, self_intersect, settings_for
+from jbez.intersection.paths._broad_phase import overlapping_boxes
+from jbez.intersection.paths._chunks import Found, Pairs, Rows, search_in_chunks
+from jbez.intersection.paths._filters import CurveSet
+from jbez.intersection.paths._joints import group_hits, is_overlap_end
 
 
 class AllHits(NamedTuple):

@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jbez._checks import check_integer
-from jbez._numerics import safe_norm, unit
-from jbez.bernstein._algebra import product
-from jbez.curves._bezier import Bezier, CurveLike, as_curve
-from jbez.curves._degree import elevate, reduce_degree
-from jbez.intersection._bezier_clipping import strip
-from jbez.measures._pieces import sound
+from jbez._core.checks import check_integer
+from jbez._core.numerics import safe_norm, unit
+from jbez.bernstein import product
+from jbez.curves import Bezier, elevate, reduce_degree
+from jbez.curves._internal import CurveLike, as_curve
+from jbez.intersection.clipping._fat_lines import strip
+from jbez.measures._internal import is_valid
 
 
 class FatLine(NamedTuple):
@@ -52,7 +52,7 @@ def _fat_line(curve: Bezier) -> FatLine:
     ):
         along = jnp.where((along == 0).all(-1, keepdims=True), fallback, along)
     normal = unit(jnp.stack([-along[..., 1], along[..., 0]], -1))
-    normal = jnp.where(sound(curve)[..., None], normal, jnp.nan)
+    normal = jnp.where(is_valid(curve)[..., None], normal, jnp.nan)
     band = strip(list(jnp.unstack((offsets * normal[..., None, :]).sum(-1), axis=-1)), curve.weights is None)
     shift = (start * normal).sum(-1)
     return FatLine(normal, band.low + shift, band.high + shift)
@@ -79,4 +79,4 @@ def _fat_curve(curve: Bezier, degree: int) -> FatCurve:
         ones = jnp.ones_like(low)
         numerator = product(points * weights, ones) - product(low, weights)
         differences = jnp.swapaxes(numerator / product(weights, ones), -1, -2)
-    return FatCurve(elevate(lower, degree), jnp.where(sound(curve), safe_norm(differences).max(-1), jnp.nan))
+    return FatCurve(elevate(lower, degree), jnp.where(is_valid(curve), safe_norm(differences).max(-1), jnp.nan))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from jbez._status import Status
+from jbez._core.status import Status
 
 
 class Kind(IntEnum):

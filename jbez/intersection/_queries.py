@@ -10,18 +10,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh
 
-from jbez._checks import as_floats, broadcast_batches, check_integer
-from jbez._numerics import epsilon, safe_norm
-from jbez.curves._bezier import Bezier, CurveLike, as_curve, broadcast_curve
-from jbez.curves._degree import elevate
-from jbez.curves._spline import Spline
-from jbez.intersection._engine import default_slots
-from jbez.intersection._gradients import differentiable_hits
+from jbez._core.checks import as_floats, broadcast_batches, check_integer
+from jbez._core.numerics import epsilon, safe_norm
+from jbez._core.sharding import check_mesh, over_mesh
+from jbez.curves import Bezier, Spline, elevate
+from jbez.curves._internal import CurveLike, as_curve, broadcast_curve
 from jbez.intersection._hits import Hits, Kind
-from jbez.intersection._rules import rule_for
-from jbez.intersection._settings import Settings, current_platform
-from jbez.intersection._sharding import check_mesh, over_mesh
-from jbez.intersection._splines import intersect_splines, self_intersect_spline
+from jbez.intersection.clipping._rules import rule_for
+from jbez.intersection.paths._splines import intersect_splines, self_intersect_spline
+from jbez.intersection.planar._engine import default_slots
+from jbez.intersection.planar._gradients import differentiable_hits
+from jbez.intersection.planar._settings import Settings, current_platform
 
 MAX_DEGREE = 20
 _DEFAULT_DEPTH = 160
@@ -159,8 +158,8 @@ def _intersect(settings: Settings, f: Bezier, g: Bezier) -> Hits:
 @partial(jax.jit, static_argnums=0)
 def _intersect_line(settings: Settings, curve: Bezier, line: Array) -> Hits:
     """Intersect with a segment of the line that reaches well past the curve."""
-    sound = jnp.isfinite(line).all(-1, keepdims=True) & (line[..., :2] != 0).any(-1, keepdims=True)
-    line = jnp.where(sound, line, 1)
+    usable = jnp.isfinite(line).all(-1, keepdims=True) & (line[..., :2] != 0).any(-1, keepdims=True)
+    line = jnp.where(usable, line, 1)
     line = line / safe_norm(line[..., :2])[..., None]
     along = jnp.stack([line[..., 1], -line[..., 0]], -1)
 
@@ -171,7 +170,7 @@ def _intersect_line(settings: Settings, curve: Bezier, line: Array) -> Hits:
     start = jnp.sum((0.5 * low + 0.5 * high) * lax.stop_gradient(along), -1) - reach
     places = jnp.stack([start, start + 2 * reach], -1)
     ends = places[..., None] * along[..., None, :] - (line[..., 2:] * line[..., :2])[..., None, :]
-    hits = _intersect(settings, curve, Bezier(jnp.where(sound[..., None], ends, jnp.nan)))
+    hits = _intersect(settings, curve, Bezier(jnp.where(usable[..., None], ends, jnp.nan)))
 
     # Rounding the segment's ends moves the line, by more the farther off it is, and the intervals must allow for that.
     growth = jnp.where(hits.kind == int(Kind.TRANSVERSAL), (1 + 2 * magnitude / reach)[..., None], 0)[..., None]

@@ -7,17 +7,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._checks import check_integer
-from jbez._numerics import epsilon
-from jbez._status import Status
-from jbez.curves._bezier import Bezier, CurveLike
-from jbez.intersection._boxes import Box, Children, Interval, after_clip
-from jbez.intersection._lanes import lanewise
-from jbez.intersection._pairs import Pair, PairTable
-from jbez.intersection._pieces import pick
+from jbez._core.checks import check_integer
+from jbez._core.lanes import lanewise
+from jbez._core.numerics import epsilon
+from jbez._core.scalars import pick
+from jbez._core.status import Status
+from jbez._solvers.intervals import Interval
+from jbez.curves import Bezier
+from jbez.curves._internal import CurveLike
 from jbez.intersection._queries import flat_pairs, searchable
-from jbez.intersection._rules import Rule, apart_on_tile, rule_for
-from jbez.intersection._settings import current_platform
+from jbez.intersection.clipping._boxes import Children, ParameterBox, after_clip
+from jbez.intersection.clipping._rules import Rule, rule_for
+from jbez.intersection.planar._pairs import Pair, PairTable, apart_on_tile
+from jbez.intersection.planar._settings import current_platform
 
 
 class Rounds(NamedTuple):
@@ -58,7 +60,7 @@ def _rounds(method: str, bound: str | None, rounds: int, max_boxes: int, fuse: b
 
     def one_round(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         corners, count = state
-        box = Box(Interval(corners[:, 0], corners[:, 1]), Interval(corners[:, 2], corners[:, 3]))
+        box = ParameterBox(Interval(corners[:, 0], corners[:, 1]), Interval(corners[:, 2], corners[:, 3]))
         apart = apart_on_tile(rule, pair, box, fuse)
         children = lanewise(partial(_step, rule), pair, box, apart, fuse=fuse)
         kept = jnp.stack([(slot < count) & (children.count > k) for k in range(2)], -1).ravel()
@@ -78,7 +80,7 @@ def _rounds(method: str, bound: str | None, rounds: int, max_boxes: int, fuse: b
     return Rounds(corners.reshape(rounds + 1, max_boxes, 2, 2), slot < counts[:, None], status)
 
 
-def _step(rule: Rule, pair: Pair, box: Box, apart: Array) -> Children:
+def _step(rule: Rule, pair: Pair, box: ParameterBox, apart: Array) -> Children:
     f, g, slack = pair.cut(box)
     lengths = f.span().taxicab(), g.span().taxicab()
     children = after_clip(box, rule.clip(f, g, slack), lengths, 0, mirrored=False)

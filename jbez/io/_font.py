@@ -14,8 +14,8 @@ from fontTools.ttLib.sfnt import readTTCHeader
 from fontTools.ttLib.tables._g_l_y_f import SCALED_COMPONENT_OFFSET, Glyph
 from jax.typing import DTypeLike
 
-from jbez._checks import check_integer
-from jbez.curves._drawing import Drawing
+from jbez._core.checks import check_integer
+from jbez.curves import Drawing
 from jbez.io._outlines import Canvas, Outline, Point, float_type
 from jbez.io._sources import Source, blaming, read_source, source_name
 

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jax.typing import DTypeLike
 
-from jbez.curves._bezier import Bezier
-from jbez.curves._drawing import Drawing, raise_on_host
+from jbez.curves import Bezier, Drawing
+from jbez.curves._internal import raise_on_host
 
 Point: TypeAlias = tuple[float, float]
 Affine: TypeAlias = tuple[float, float, float, float, float, float]  # x' = a x + c y + e, y' = b x + d y + f

@@ -16,7 +16,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from jax.typing import DTypeLike
 
-from jbez.curves._drawing import Drawing
+from jbez.curves import Drawing
 from jbez.io._outlines import Affine, Canvas, Outline, float_type
 from jbez.io._sources import Source, blaming, check_size, read_source, source_name
 from jbez.io._svg_paths import path_outline

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jbez.curves._drawing import raise_on_host
+from jbez.curves._internal import raise_on_host
 from jbez.io._outlines import MAX_CURVES
 
 _MAX_HALVINGS = 50

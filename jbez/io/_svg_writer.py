@@ -12,7 +12,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from jbez.curves._drawing import Drawing, DrawingLike, as_drawing, on_host
+from jbez.curves import Drawing
+from jbez.curves._internal import DrawingLike, as_drawing, on_host
 from jbez.io._svg_segments import Segments, as_segments
 from jbez.io._svg_xml import SVG_NAMESPACE
 

@@ -6,16 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._numerics import epsilon, largest, safe_norm, unit
-from jbez._tiles import in_tiles
-from jbez.bernstein._roots import TILE, follow_root
-from jbez.bernstein._roots_isolation import sign_changes
-from jbez.curves._bezier import Bezier, CurveLike, as_curve
-from jbez.curves._drawing import Drawing
-from jbez.curves._evaluation import tangent_polynomial
-from jbez.curves._spline import Spline
-from jbez.measures._optima import at_optimum, position
-from jbez.measures._pieces import Figure, as_figure, first_lowest, or_nan, pieces_of, relative_to, take, unit_sized
+from jbez._core.indexing import first_lowest, take
+from jbez._core.numerics import epsilon, largest, safe_norm, unit
+from jbez._core.tiles import in_tiles
+from jbez._solvers.implicit import at_optimum
+from jbez.bernstein._internal import TILE, follow_root, sign_changes
+from jbez.curves import Bezier, Drawing, Spline
+from jbez.curves._internal import CurveLike, as_curve, tangent_polynomial
+from jbez.measures._optima import position
+from jbez.measures._pieces import Figure, as_figure, or_nan, pieces_of, relative_to, unit_sized
 
 
 class Box(NamedTuple):

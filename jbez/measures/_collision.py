@@ -7,13 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._checks import as_floats, broadcast_batches
-from jbez._numerics import epsilon, safe_norm, unit
-from jbez.bernstein._algebra import as_coefficients, product
-from jbez.bernstein._roots_newton import Probe, solve_bracketed
-from jbez.curves._bezier import Bezier, CurveLike, as_curve, broadcast_curve, from_homogeneous, homogeneous
+from jbez._core.checks import as_floats, broadcast_batches
+from jbez._core.numerics import epsilon, safe_norm, unit
+from jbez._solvers.implicit import follow_zero
+from jbez._solvers.newton import Probe, solve_bracketed
+from jbez.bernstein import product
+from jbez.bernstein._internal import as_coefficients
+from jbez.curves import Bezier
+from jbez.curves._internal import CurveLike, as_curve, broadcast_curve, from_homogeneous, homogeneous
 from jbez.measures._bounds import bounding_box
-from jbez.measures._optima import follow_optimum, follow_zero, motion, position, search_optimum
+from jbez.measures._optima import follow_optimum, motion, position, search_optimum
 from jbez.measures._pairs import difference, in_common_frame
 from jbez.measures._pieces import check_pair, or_nan
 

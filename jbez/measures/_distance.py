@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jbez._numerics import epsilon, safe_divide, unit
-from jbez.bernstein._casteljau import lerp
-from jbez.curves._bezier import Bezier, CurveLike
-from jbez.curves._spline import Spline, as_curve_or_spline
-from jbez.curves._subdivision import segment
-from jbez.measures._branch_and_bound import PARTS, Expansion, branch_and_bound
-from jbez.measures._optima import at_optimum, length_above_noise, motion, position
+from jbez._core.numerics import epsilon, safe_divide, unit
+from jbez._solvers.best_first import PARTS, Expansion, branch_and_bound
+from jbez._solvers.implicit import at_optimum
+from jbez.bernstein._internal import lerp
+from jbez.curves import Bezier, Spline, segment
+from jbez.curves._internal import CurveLike, as_curve_or_spline
+from jbez.measures._optima import length_above_noise, motion, position
 from jbez.measures._pairs import in_common_frame, search_pairs
 from jbez.measures._pieces import Path, check_pair, or_nan, path_parameter, take_piece
 

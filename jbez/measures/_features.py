@@ -5,14 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jbez._numerics import epsilon, safe_norm, unit
-from jbez._status import Status
-from jbez.bernstein import _casteljau
-from jbez.bernstein._algebra import differentiate, product
-from jbez.bernstein._roots import Roots, find_roots, pack
-from jbez.curves._bezier import Bezier, CurveLike, as_curve
-from jbez.curves._evaluation import tangent_polynomial
-from jbez.measures._pieces import first_lowest, pieces_of, relative_to, take, unit_sized
+from jbez._core.indexing import first_lowest, take
+from jbez._core.numerics import epsilon, safe_norm, unit
+from jbez._core.status import Status
+from jbez.bernstein import Roots, product
+from jbez.bernstein._internal import _casteljau, differentiate, find_roots, pack
+from jbez.curves import Bezier
+from jbez.curves._internal import CurveLike, as_curve, tangent_polynomial
+from jbez.measures._pieces import pieces_of, relative_to, unit_sized
 
 
 def extrema(curve: CurveLike) -> Roots:

@@ -8,13 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jbez._checks import as_floats
-from jbez._numerics import epsilon, safe_norm, unit
-from jbez.curves._bezier import Bezier, CurveLike
-from jbez.curves._drawing import on_host
-from jbez.curves._evaluation import evaluate
-from jbez.curves._spline import Spline, as_curve_or_spline
-from jbez.curves._subdivision import segment
+from jbez._core.checks import as_floats
+from jbez._core.numerics import epsilon, safe_norm, unit
+from jbez.curves import Bezier, Spline, evaluate, segment
+from jbez.curves._internal import CurveLike, as_curve_or_spline, on_host
 from jbez.measures._pieces import pieces_of, relative_to
 
 _CHUNK = 2048

@@ -7,17 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jbez._checks import check_choice
-from jbez._numerics import epsilon, largest, safe_divide, unit
-from jbez.bernstein._casteljau import lerp
-from jbez.curves._bezier import Bezier, CurveLike
-from jbez.curves._degree import elevate
-from jbez.curves._spline import Spline, as_curve_or_spline
-from jbez.curves._subdivision import segment
-from jbez.measures._branch_and_bound import PARTS, Expansion, branch_and_bound
+from jbez._core.checks import check_choice
+from jbez._core.indexing import first_lowest, take
+from jbez._core.numerics import epsilon, largest, safe_divide, unit
+from jbez._solvers.best_first import PARTS, Expansion, branch_and_bound
+from jbez.bernstein._internal import lerp
+from jbez.curves import Bezier, Spline, elevate, segment
+from jbez.curves._internal import CurveLike, as_curve_or_spline
 from jbez.measures._optima import length_above_noise, motion, position, search_optimum
 from jbez.measures._pairs import difference, in_common_frame, search_pairs
-from jbez.measures._pieces import Path, check_pair, first_lowest, or_nan, relative_to, take, take_piece
+from jbez.measures._pieces import Path, check_pair, or_nan, relative_to, take_piece
 
 
 def hausdorff(f: CurveLike | Spline, g: CurveLike | Spline, *, directed: bool = False) -> Array:

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jbez._checks import broadcast_batches, check_integer
-from jbez._numerics import epsilon, safe_divide
-from jbez.bernstein._casteljau import lerp
-from jbez.bernstein._roots_newton import Probe, solve_bracketed
-from jbez.curves._bezier import Bezier, CurveLike, as_parameter
-from jbez.curves._evaluation import evaluate
-from jbez.curves._spline import Spline, as_curve_or_spline
-from jbez.measures._optima import follow_zero
-from jbez.measures._pieces import Path, or_nan, path_parameter, pieces_of, relative_to, take, take_piece, unit_sized
+from jbez._core.checks import broadcast_batches, check_integer
+from jbez._core.indexing import take
+from jbez._core.numerics import epsilon, safe_divide
+from jbez._solvers.implicit import follow_zero
+from jbez._solvers.newton import Probe, solve_bracketed
+from jbez.bernstein._internal import lerp
+from jbez.curves import Bezier, Spline, evaluate
+from jbez.curves._internal import CurveLike, as_curve_or_spline, as_parameter
+from jbez.measures._pieces import Path, or_nan, path_parameter, pieces_of, relative_to, take_piece, unit_sized
 from jbez.measures._speed import Speed, Stretches, stretches
 
 

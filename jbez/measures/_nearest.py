@@ -6,21 +6,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez.curves._bezier import Bezier, CurveLike
-from jbez.curves._evaluation import evaluate
-from jbez.curves._spline import Spline, as_curve_or_spline
+from jbez._core.indexing import first_lowest, take
+from jbez.curves import Bezier, Spline, evaluate
+from jbez.curves._internal import CurveLike, as_curve_or_spline
 from jbez.measures._optima import follow_optimum, search_optimum
 from jbez.measures._pieces import (
     Path,
     as_point,
     finite_point,
-    first_lowest,
     fold_pieces,
     or_nan,
     path_parameter,
     pieces_of,
     relative_to,
-    take,
     take_piece,
 )
 

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jbez._checks import check_choice
-from jbez._numerics import largest, safe_norm, safe_sqrt
-from jbez.curves._bezier import CurveLike
-from jbez.curves._spline import Spline, as_curve_or_spline
+from jbez._core.checks import check_choice
+from jbez._core.numerics import largest, safe_norm, safe_sqrt
+from jbez.curves import Spline
+from jbez.curves._internal import CurveLike, as_curve_or_spline
 from jbez.measures._optima import follow_optimum, position, search_optimum
 from jbez.measures._pieces import Path, or_nan, pieces_of, unit_sized
 from jbez.measures._quadrature import quadratic_rule

@@ -1,6 +1,5 @@
 """The points of a curve that are closest to the origin or farthest from it, and derivatives at such optima."""
 
-from collections.abc import Callable
 from functools import partial
 from math import sqrt
 from typing import Any, NamedTuple
@@ -9,16 +8,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._numerics import epsilon, safe_divide, safe_norm
-from jbez._tiles import in_tiles
-from jbez.bernstein import _casteljau
-from jbez.bernstein._algebra import differentiate, product
-from jbez.bernstein._roots import TILE, follow_root
-from jbez.bernstein._roots_isolation import sign_changes
-from jbez.curves._bezier import Bezier, homogeneous
-from jbez.curves._evaluation import tangent_polynomial
-from jbez.curves._subdivision import segment
-from jbez.measures._pieces import first_lowest, take, unit_sized
+from jbez._core.indexing import first_lowest, take
+from jbez._core.numerics import epsilon, safe_norm
+from jbez._core.tiles import in_tiles
+from jbez._solvers.implicit import at_optimum
+from jbez.bernstein import product
+from jbez.bernstein._internal import TILE, _casteljau, differentiate, follow_root, sign_changes
+from jbez.curves import Bezier, segment
+from jbez.curves._internal import homogeneous, tangent_polynomial
+from jbez.measures._pieces import unit_sized
 
 _ZOOMS, _WINDOW = 3, 1 / 16
 
@@ -27,21 +25,6 @@ class Optimum(NamedTuple):
     t: Array
     distance: Array
     turns: Array  # (..., k): parameters between which the distance is monotone.
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def at_optimum(objective: Callable[[Any, Any], Array], inputs: Any, optimum: Any) -> Array:
-    """`objective(inputs, optimum)`, whose first derivative ignores how the optimum moves.
-
-    That term is zero in theory, but in floating point it is rounding times a rate that may be huge.
-    """
-    return objective(inputs, optimum)
-
-
-@at_optimum.defjvp
-def _at_optimum_jvp(objective: Callable[[Any, Any], Array], primals: Any, tangents: Any) -> tuple[Array, Array]:
-    inputs, optimum = primals
-    return at_optimum(objective, *primals), jax.jvp(lambda x: objective(x, optimum), (inputs,), tangents[:1])[1]
 
 
 def position(curve: Bezier, t: Array) -> Array:
@@ -53,15 +36,6 @@ def position(curve: Bezier, t: Array) -> Array:
 def motion(curve: Bezier, t: Array) -> tuple[Array, Array]:
     """The point at `t` and the velocity there."""
     return jax.jvp(partial(position, curve), (t,), (jnp.ones_like(t),))
-
-
-def follow_zero(residual: Callable[[Array], Array], t: Array, simple: Array) -> Array:
-    """`t`, a zero of the elementwise `residual`, moving with all that this depends on where the zero is `simple`."""
-
-    def solve(linear: Callable[[Array], Array], right: Array) -> Array:
-        return safe_divide(right, jnp.where(simple, linear(jnp.ones_like(t)), 0))
-
-    return lax.custom_root(residual, t, lambda _, found: found, solve)
 
 
 def length_above_noise(vector: Array) -> Array:

@@ -7,16 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._numerics import power_of_two_below
-from jbez._tiles import in_tiles
-from jbez.bernstein._algebra import product, raise_degree
-from jbez.curves._bezier import Bezier, broadcast_curve, from_homogeneous, homogeneous
+from jbez._core.numerics import power_of_two_below
+from jbez._core.tiles import in_tiles
+from jbez.bernstein import product
+from jbez.bernstein._internal import raise_degree
+from jbez.curves import Bezier
+from jbez.curves._internal import broadcast_curve, from_homogeneous, homogeneous
 from jbez.measures._pieces import Path, pieces_of
 
 _PAIRS_IN_A_TILE = 16
 
 
-class Pair(NamedTuple):
+class CommonFrame(NamedTuple):
     """The pieces of two paths, with one batch shape and float type, moved and scaled together to unit size."""
 
     f: Bezier  # (..., m)
@@ -25,14 +27,14 @@ class Pair(NamedTuple):
     ok: Array
 
 
-def in_common_frame(f: Path, g: Path) -> Pair:
+def in_common_frame(f: Path, g: Path) -> CommonFrame:
     batch, dtype = jnp.broadcast_shapes(f.shape, g.shape), jnp.promote_types(f.dtype, g.dtype)
     (f, f_ok), (g, g_ok) = pieces_of(f), pieces_of(g)
     f, g = (broadcast_curve(pieces, (*batch, pieces.shape[-1]), dtype) for pieces in (f, g))
     origin = lax.stop_gradient(f.points[..., :1, :1, :])
     p, q = f.points - origin, g.points - origin
     scale = power_of_two_below(jnp.maximum(*(jnp.abs(x).max((-3, -2, -1), keepdims=True) for x in (p, q))))
-    return Pair(Bezier(p / scale, f.weights), Bezier(q / scale, g.weights), scale[..., 0, 0, 0], f_ok & g_ok)
+    return CommonFrame(Bezier(p / scale, f.weights), Bezier(q / scale, g.weights), scale[..., 0, 0, 0], f_ok & g_ok)
 
 
 def search_pairs(search: Callable[[Bezier, Bezier], Any], f: Bezier, g: Bezier) -> Any:

@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._checks import as_floats, broadcast_batches
-from jbez._numerics import power_of_two_below
-from jbez.bernstein._casteljau import lerp
-from jbez.curves._bezier import Bezier, CurveLike, broadcast_curve
-from jbez.curves._drawing import Drawing
-from jbez.curves._spline import Spline, as_curve_or_spline, knot_spans
+from jbez._core.checks import as_floats, broadcast_batches
+from jbez._core.indexing import take
+from jbez._core.numerics import power_of_two_below
+from jbez.bernstein._internal import lerp
+from jbez.curves import Bezier, Drawing, Spline
+from jbez.curves._internal import CurveLike, as_curve_or_spline, broadcast_curve, knot_spans
 
 Path: TypeAlias = Bezier | Spline
 Figure: TypeAlias = Bezier | Spline | Drawing
@@ -42,7 +42,7 @@ def check_pair(f: Path, g: Path) -> None:
     broadcast_batches(f=f.shape, g=g.shape)
 
 
-def sound(curve: Bezier) -> Array:
+def is_valid(curve: Bezier) -> Array:
     """Which curves are finite and have positive weights."""
     ok = jnp.all(jnp.isfinite(curve.points), (-2, -1))
     return ok if curve.weights is None else ok & jnp.all((curve.weights > 0) & jnp.isfinite(curve.weights), -1)
@@ -57,7 +57,7 @@ def pieces_of(figure: Figure) -> tuple[Bezier, Array]:
         pieces = figure.curves
     else:
         pieces = figure.pieces if isinstance(figure, Spline) else figure[..., None]
-    ok = sound(pieces).all(-1)
+    ok = is_valid(pieces).all(-1)
     if isinstance(figure, Spline):
         ok &= jnp.isfinite(knot_spans(figure.knots)).all(-1)
     points = jnp.where(ok[..., None, None, None], pieces.points, 0)
@@ -89,12 +89,6 @@ def unit_sized(curve: Bezier) -> tuple[Bezier, Array]:
     return Bezier(curve.points / scale[..., None, None], curve.weights), scale
 
 
-def take(array: Array, index: Array, trailing: int = 0) -> Array:
-    """One entry along the axis before the last `trailing` ones; `index` broadcasts with the axes before it."""
-    batch = array.shape[: array.ndim - trailing - 1]
-    return array[(*jnp.indices(batch, jnp.int32, sparse=True), index)]
-
-
 def take_piece(pieces: Bezier, index: Array) -> Bezier:
     if pieces.shape[-1] == 1:
         return broadcast_curve(pieces[..., 0], jnp.broadcast_shapes(pieces.shape[:-1], index.shape))
@@ -104,10 +98,6 @@ def take_piece(pieces: Bezier, index: Array) -> Bezier:
 def path_parameter(path: Path, index: Array, t: Array) -> Array:
     """The parameter on the whole path of `t` on its piece `index`."""
     return lerp(take(path.knots, index), take(path.knots, index + 1), t) if isinstance(path, Spline) else t
-
-
-def first_lowest(values: Array, axis: int = -1) -> Array:
-    return lax.argmin(values, axis % values.ndim, jnp.int32)
 
 
 def fold_pieces(

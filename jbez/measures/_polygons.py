@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._checks import as_floats, broadcast_batches
-from jbez._numerics import epsilon, power_of_two_below, safe_divide
-from jbez.curves._bezier import Bezier, CurveLike, as_curve
+from jbez._core.checks import as_floats, broadcast_batches
+from jbez._core.numerics import epsilon, power_of_two_below, safe_divide
+from jbez.curves import Bezier
+from jbez.curves._internal import CurveLike, as_curve
 from jbez.measures._pieces import or_nan, pieces_of
 
 

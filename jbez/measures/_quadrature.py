@@ -1,6 +1,5 @@
 """Quadrature rules on [0, 1]. Nodes and breaks lie along the first axis, before a curve's batch."""
 
-from functools import cache
 from math import comb
 
 import jax
@@ -8,23 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jbez.curves._bezier import Bezier
+from jbez._solvers.quadrature import gauss_rule
+from jbez.curves import Bezier
 
 _RATIONAL_BREAKS, _RATIONAL_NODES = 16, 16
-
-
-@cache
-def gauss_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
-
-
-@cache
-def graded_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss's rule under the substitution sinh(3 u)**2, which resolves sqrt(t**2 + e**2) at 0 for every e at once."""
-    u, weights = gauss_rule(count)
-    weights = weights * np.sinh(6 * u)
-    return (np.sinh(3 * u) / np.sinh(3)) ** 2, weights / weights.sum()
 
 
 def leading(values: np.ndarray, like: Array) -> Array:

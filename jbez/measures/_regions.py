@@ -8,18 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jbez._checks import check_choice
-from jbez._numerics import cross, epsilon
-from jbez._tiles import in_tiles
-from jbez.bernstein._algebra import raise_degree
-from jbez.bernstein._roots import TILE
-from jbez.bernstein._roots_isolation import normalised, sign_changes
-from jbez.bernstein._roots_newton import prober
-from jbez.curves._bezier import Bezier, CurveLike, homogeneous
-from jbez.curves._degree import elevate
-from jbez.curves._drawing import Drawing
-from jbez.curves._frames import normal
-from jbez.curves._spline import Spline
+from jbez._core.checks import check_choice
+from jbez._core.numerics import cross, epsilon
+from jbez._core.tiles import in_tiles
+from jbez.bernstein._internal import TILE, normalised, prober, raise_degree, sign_changes
+from jbez.curves import Bezier, Drawing, Spline, elevate, normal
+from jbez.curves._internal import CurveLike, homogeneous
 from jbez.measures._nearest import search_nearest
 from jbez.measures._optima import follow_optimum, motion, position
 from jbez.measures._pieces import (

@@ -11,15 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jbez._numerics import safe_sqrt
-from jbez._tiles import in_tiles
-from jbez.bernstein import _casteljau
-from jbez.bernstein._algebra import differentiate, product, raise_degree
-from jbez.bernstein._roots import TILE
-from jbez.bernstein._roots_isolation import sign_changes
-from jbez.curves._bezier import Bezier
-from jbez.curves._evaluation import tangent_polynomial
-from jbez.measures._quadrature import graded_rule, leading, weight_breaks, with_ends
+from jbez._core.numerics import safe_sqrt
+from jbez._core.tiles import in_tiles
+from jbez._solvers.quadrature import graded_rule
+from jbez.bernstein import product
+from jbez.bernstein._internal import TILE, _casteljau, differentiate, raise_degree, sign_changes
+from jbez.curves import Bezier
+from jbez.curves._internal import tangent_polynomial
+from jbez.measures._quadrature import leading, weight_breaks, with_ends
 
 _CUBIC_NODES, _NODES = 20, 32
 _UNROLLED_DIM = 4

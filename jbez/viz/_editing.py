@@ -3,8 +3,8 @@
 import numpy as np
 
 from jbez.curves import Bezier, elevate, reduce_degree
-from jbez.curves._bezier import from_homogeneous, homogeneous
-from jbez.intersection._queries import MAX_DEGREE
+from jbez.curves._internal import from_homogeneous, homogeneous
+from jbez.intersection._internal import MAX_DEGREE
 
 
 class Refused(Exception):

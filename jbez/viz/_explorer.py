@@ -13,10 +13,10 @@ from matplotlib.backends import BackendFilter, backend_registry
 from matplotlib.figure import Figure
 from matplotlib.widgets import Button, CheckButtons, RadioButtons, Slider
 
-from jbez._checks import check_choice
+from jbez._core.checks import check_choice
 from jbez.curves import Bezier
-from jbez.curves._bezier import CurveLike, as_curve
-from jbez.intersection._queries import MAX_DEGREE
+from jbez.curves._internal import CurveLike, as_curve
+from jbez.intersection._internal import MAX_DEGREE
 from jbez.viz._curve_scenes import CurveScene, PHScene, SplineScene
 from jbez.viz._editing import Refused
 from jbez.viz._intersection_scene import IntersectionScene

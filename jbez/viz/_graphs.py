@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jbez import bernstein
-from jbez._checks import as_floats, broadcast_batches, check_integer
+from jbez._core.checks import as_floats, broadcast_batches, check_integer
 from jbez.curves import Bezier, Spline, sample
-from jbez.curves._spline import as_curve_or_spline
+from jbez.curves._internal import as_curve_or_spline
 from jbez.measures import nearest
 from jbez.viz._artists import axes_for
 

@@ -11,10 +11,10 @@ from matplotlib.colors import is_color_like, to_rgba, to_rgba_array
 from matplotlib.lines import Line2D
 
 from jbez import bernstein
-from jbez._checks import check_choice, check_integer
-from jbez._pytree import Pytree
+from jbez._core.checks import check_choice, check_integer
+from jbez._core.pytree import Pytree
 from jbez.curves import Bezier, Drawing, Spline, elevate, sample
-from jbez.curves._bezier import as_curve
+from jbez.curves._internal import as_curve
 from jbez.intersection import Kind
 from jbez.viz import _overlays
 from jbez.viz._artists import add_lines, add_markers, axes_for, next_color

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jbez import bernstein
-from jbez._status import Status
+from jbez._core.status import Status
 from tests.lowering import assert_gpu_ready
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import jbez
 from jbez import Drawing, Kind, Spline, Status, intersect_all
-from jbez.intersection._all_pairs_chunks import chunk_size
+from jbez.intersection.paths._chunks import chunk_size
 from tests.intersection.scenes import ON_JOINTS, SQUARE, moved_at_random, polyline, ring
 from tests.io.outlines import points_along
 

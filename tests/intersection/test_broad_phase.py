@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from jbez.intersection import _broad_phase
-from jbez.intersection._broad_phase import overlapping_boxes
+from jbez.intersection.paths import _broad_phase
+from jbez.intersection.paths._broad_phase import overlapping_boxes
 
 
 def scene(kind, rng, count):

@@ -12,8 +12,9 @@ import pytest
 
 import jbez
 from jbez import Bezier, Status
-from jbez.intersection import _queries, _settings
-from jbez.intersection._engine import find_hits
+from jbez.intersection import _queries
+from jbez.intersection.planar import _settings
+from jbez.intersection.planar._engine import find_hits
 from tests.intersection.oracle import solve
 from tests.intersection.test_contacts import assert_same_contacts, mixed_batch
 from tests.lowering import assert_gpu_ready

@@ -3,7 +3,7 @@ import re
 import jax
 import numpy as np
 
-from jbez.intersection._lanes import lanewise, subprogram
+from jbez._core.lanes import lanewise, subprogram
 
 
 def rotate_often(x, y):

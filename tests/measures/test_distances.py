@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jbez
-from jbez.measures import _branch_and_bound
+from jbez._solvers import best_first
 from tests.measures import reference
 from tests.measures.reference import HARD_CUBICS, RANDOM_ROWS, close, points_at, row, tolerance
 
@@ -102,7 +102,7 @@ def test_directed_hausdorff_to_a_rational_spline_with_a_kink():
 
 
 def test_a_search_that_runs_out_of_rounds_gives_nan(monkeypatch):
-    monkeypatch.setattr(_branch_and_bound, "_ROUNDS", 1)
+    monkeypatch.setattr(best_first, "_ROUNDS", 1)
     arch = np.array([[-1.0, 0], [0.2, 2], [1, 0]])
     gaps = jax.jit(jbez.distance)(arch, np.array([[[-1, 2], [1, 2.5]], [[-1, 0], [-2, 0]]])).distance
     close(gaps, [np.nan, 0], 0)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jbez
-from jbez._status import Status
+from jbez._core.status import Status
 from tests.measures import reference
 from tests.measures.reference import HARD_CUBICS, RANDOM_ROWS, close, points_at, row, tolerance
 

@@ -1,0 +1,1 @@
+"""What every layer uses: checks, pytrees, status, batching, and the tricks that XLA needs."""

@@ -1,0 +1,32 @@
+"""What the layers above may use of this package besides its public names."""
+
+from jbez.bernstein import _casteljau, _matrices
+from jbez.bernstein._algebra import antiderivative, as_coefficients, differentiate, raise_degree
+from jbez.bernstein._casteljau import lerp
+from jbez.bernstein._matrices import power_to_bernstein
+from jbez.bernstein._ordinates import differences, multiply, restrict, values_and_slopes
+from jbez.bernstein._probes import prober
+from jbez.bernstein._roots import TILE, find_roots, follow_root, pack
+from jbez.bernstein._roots_isolation import normalised, sign_changes
+
+__all__ = [
+    "TILE",
+    "_casteljau",
+    "_matrices",
+    "antiderivative",
+    "as_coefficients",
+    "differences",
+    "differentiate",
+    "find_roots",
+    "follow_root",
+    "lerp",
+    "multiply",
+    "normalised",
+    "pack",
+    "power_to_bernstein",
+    "prober",
+    "raise_degree",
+    "restrict",
+    "sign_changes",
+    "values_and_slopes",
+]

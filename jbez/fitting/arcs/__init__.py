@@ -1,0 +1,1 @@
+"""Circles, ellipses and their arcs."""

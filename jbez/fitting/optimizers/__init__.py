@@ -1,0 +1,1 @@
+"""The loop that drives the fits, and its optimizers."""

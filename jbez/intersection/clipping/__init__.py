@@ -1,0 +1,1 @@
+"""The rules by which a box of parameters shrinks, one a file."""

@@ -1,0 +1,83 @@
+"""Bézier clipping (Sederberg and Nishita 1990): each piece is clipped to the fat line of the other."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jbez._core.lanes import subprogram
+from jbez._core.scalars import Vec, clamp, greatest, least, tiny
+from jbez._solvers.intervals import Interval
+from jbez.intersection.clipping._boxes import Clip, ParameterBox
+from jbez.intersection.clipping._pieces import Piece
+
+
+def strip(distances: list[Array], narrow: bool) -> Interval:
+    """The range of a curve's signed distance from a line, given that of its control points.
+
+    With `narrow`, the curve is polynomial and the line is its chord, so low degrees have known tighter bounds.
+    """
+    low, high = least(distances), greatest(distances)
+    if not narrow or len(distances) not in (3, 4):
+        return Interval(low, high)
+    share: Any = 0.5
+    if len(distances) == 4:
+        share = jnp.where(distances[1] * distances[2] >= 0, jnp.full_like(low, 0.75), 4 / 9)
+    # The ends are on the chord only up to rounding, or not at all if the piece had no chord.
+    ends = Interval(jnp.minimum(distances[0], distances[-1]), jnp.maximum(distances[0], distances[-1]))
+    return Interval(ends.low + share * (low - ends.low), ends.high + share * (high - ends.high))
+
+
+def strip_constraints(piece: Piece, distances: list[Array], band: Interval) -> list[list[Array]]:
+    """Ordinates of two polynomials that are not negative where the piece's distance is within `band`."""
+    return [piece.weighted([d - band.low for d in distances]), piece.weighted([band.high - d for d in distances])]
+
+
+def fat_line_constraints(piece: Piece, other: Piece, normal: Vec, slack: Array, narrow: bool) -> list[list[Array]]:
+    """Constraints for `piece` to lie in the strip across `normal` that holds `other`."""
+    band = strip([normal.dot(p) for p in other.offsets()], narrow and other.weights is None).widened(slack)
+    shift = normal.dot(other.origin.minus(piece.origin))
+    distances = [normal.dot(p) for p in piece.offsets()]
+    return strip_constraints(piece, distances, Interval(band.low + shift, band.high + shift))
+
+
+@subprogram
+def _entry(constraints: list[list[Array]]) -> Array:
+    """How far from its start a piece is sure to stay outside a strip: where the hull's first edge enters it."""
+    (below, above), degree = constraints, len(constraints[0]) - 1
+    ordinates = [jnp.where(below[0] < 0, b, a) for b, a in zip(below, above, strict=True)]
+    rise = greatest((ordinates[i] - ordinates[0]) * (degree / i) for i in range(1, degree + 1))
+    # The factor covers the rounding of the quotient.
+    reach = -ordinates[0] * (1 - 4 * jnp.finfo(rise.dtype).eps) / jnp.maximum(rise, tiny(rise))
+    return jnp.where(greatest(ordinates) < 0, 2, clamp(reach, 0, 2))
+
+
+def hull_clip(constraints: list[list[Array]]) -> Interval:
+    """The parameters outside of which the convex hull of the ordinates shows a constraint to fail."""
+    return Interval(_entry(constraints), 1 - _entry([ordinates[::-1] for ordinates in constraints]))
+
+
+def clip_in_turn(
+    solve: Callable[[list[list[Array]]], tuple[Interval, Interval | None]], f: Piece, g: Piece, slack: Array
+) -> Clip:
+    """Clip f to the fat line of g, then g to that of what is left of f. `solve` gives a kept interval and a hole."""
+    t, t_hole = solve(fat_line_constraints(f, g, g.chord().heading().turned(), slack, narrow=True))
+    start = clamp(t.low, 0, 1)
+    rest = f.cut(start, clamp(t.high, start, 1))
+    slack = slack + rest.extra_noise()
+    s, s_hole = solve(fat_line_constraints(g, rest, rest.chord().heading().turned(), slack, narrow=True))
+    # Fat lines are endless, so they never part pieces that lie along one line.
+    s = Interval(jnp.where(_boxes_apart(rest, g, slack), 2, s.low), s.high)
+    return Clip(ParameterBox(t, s), None if t_hole is None or s_hole is None else ParameterBox(t_hole, s_hole))
+
+
+def _boxes_apart(f: Piece, g: Piece, slack: Array) -> Array:
+    gaps = []
+    for on_f, on_g, shift in zip((f.x, f.y), (g.x, g.y), g.origin.minus(f.origin), strict=True):
+        gaps += [least(on_g) + shift - greatest(on_f), least(on_f) - shift - greatest(on_g)]
+    return greatest(gaps) > slack
+
+
+def clip(f: Piece, g: Piece, slack: Array) -> Clip:
+    return clip_in_turn(lambda constraints: (hull_clip(constraints), None), f, g, slack)

@@ -1,0 +1,103 @@
+"""Planar curves as lists of scalars, the form in which the search's elementwise programs see them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jbez._core.lanes import subprogram
+from jbez._core.numerics import epsilon
+from jbez._core.scalars import Vec, greatest, least, pick
+from jbez.bernstein._internal import differences, restrict, values_and_slopes
+
+
+class Piece(NamedTuple):
+    """The curve with control points `origin + (x[i], y[i])`.
+
+    A cut piece starts at its origin, so that its shape keeps full relative precision however small it is.
+    """
+
+    origin: Vec
+    x: list[Array]
+    y: list[Array]
+    weights: list[Array] | None
+
+    @property
+    def degree(self) -> int:
+        return len(self.x) - 1
+
+    def offsets(self) -> list[Vec]:
+        return [Vec(x, y) for x, y in zip(self.x, self.y, strict=True)]
+
+    def legs(self) -> list[Vec]:
+        return [Vec(x, y) for x, y in zip(differences(self.x), differences(self.y), strict=True)]
+
+    def chord(self) -> Vec:
+        """From start to end of a cut piece."""
+        return Vec(self.x[-1], self.y[-1])
+
+    def span(self) -> Vec:
+        """From the start of a cut piece to its farthest control point: the chord, unless the piece turns back."""
+        *others, best = self.offsets()[1:]
+        for other in others:
+            best = pick(other.taxicab() > best.taxicab(), other, best)
+        return best
+
+    def weight_ratio(self) -> Any:
+        return 1.0 if self.weights is None else greatest(self.weights) / least(self.weights)
+
+    def extra_noise(self) -> Any:
+        """What uneven weights add to the rounding of a cut piece's control points."""
+        if self.weights is None:
+            return 0.0
+        return 2 * epsilon(self.x[0].dtype) * (self.weight_ratio() - 1) * self.span().taxicab()
+
+    def reversed(self) -> "Piece":
+        return Piece(self.origin, self.x[::-1], self.y[::-1], None if self.weights is None else self.weights[::-1])
+
+    def in_frame(self, origin: Vec, axis: Vec) -> "Piece":
+        """In coordinates along and across the unit vector `axis`, from `origin`."""
+        shift, offsets = self.origin.minus(origin), self.offsets()
+        x, y = [axis.dot(p) for p in offsets], [axis.cross(p) for p in offsets]
+        return Piece(Vec(axis.dot(shift), axis.cross(shift)), x, y, self.weights)
+
+    def weighted(self, values: list[Array]) -> list[Array]:
+        return values if self.weights is None else [v * w for v, w in zip(values, self.weights, strict=True)]
+
+    def quotients(self, ordinates: Sequence[list[Array]], t: Array) -> list[tuple[Array, Array]]:
+        """Value and derivative at `t` of each function that has these ordinates and the piece's weights."""
+        if self.weights is None:
+            return values_and_slopes(ordinates, t)
+        *numerators, (weight, slope) = values_and_slopes([*map(self.weighted, ordinates), self.weights], t)
+        inverse = 1 / weight
+        return [(value / weight, (rate - value * inverse * slope) * inverse) for value, rate in numerators]
+
+    @subprogram
+    def at(self, t: Array) -> tuple[Vec, Vec]:
+        """The offset from the origin and the velocity at `t`."""
+        (x, dx), (y, dy) = self.quotients([self.x, self.y], t)
+        return Vec(x, y), Vec(dx, dy)
+
+    @subprogram
+    def motion(self, t: Array) -> tuple[Vec, Vec, Vec]:
+        """The offset from the origin, the velocity and the acceleration at `t`."""
+        (offset, velocity), (_, acceleration) = jax.jvp(self.at, (t,), (jnp.ones_like(t),))
+        return offset, velocity, acceleration
+
+    @subprogram
+    def cut(self, start: Array, end: Array) -> "Piece":
+        """The part from `start` to `end`, with 0 <= start <= end <= 1."""
+        width = end - start
+        first, _ = self.at(start)
+        weights = None if self.weights is None else restrict(self.weights, start, end)
+        offsets = []
+        for values, value in zip((self.x, self.y), first, strict=True):
+            # Cutting the derivative and adding it up avoids differences of nearly equal points.
+            steps = differences(values if weights is None else self.weighted([v - value for v in values]))
+            sums = [jnp.zeros_like(start)]
+            for step in restrict(steps, start, end):
+                sums.append(sums[-1] + width * step)
+            offsets.append(sums if weights is None else [s / w for s, w in zip(sums, weights, strict=True)])
+        return Piece(self.origin.plus(first), offsets[0], offsets[1], weights)

@@ -1,0 +1,1 @@
+"""From the hits of single pieces to those of splines and drawings."""

@@ -1,0 +1,1 @@
+"""The search for the contacts of two planar curves, in two stages."""

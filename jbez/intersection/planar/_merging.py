@@ -1,0 +1,143 @@
+"""Joining the zones of each pair into contacts: overlaps, and points."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jbez._core.indexing import gather
+from jbez._core.lanes import lanewise, separated, subprogram
+from jbez._core.numerics import epsilon
+from jbez._core.scalars import pick
+from jbez._solvers.intervals import Interval
+from jbez.intersection.clipping._boxes import ParameterBox
+from jbez.intersection.clipping._pieces import Piece
+from jbez.intersection.planar._contacts import Zone
+from jbez.intersection.planar._pairs import Pair
+from jbez.intersection.planar._pool import Findings, loop, repeat
+
+
+class Contacts(NamedTuple):
+    """Zones `(records, pairs, fields)` whose `sense` is zero unless they are overlaps, and which of them stand."""
+
+    zones: Array
+    live: Array
+    rounds: Array
+
+
+def zone_at(zones: Array, slots: Array, fuse: bool) -> Zone:
+    """The zone in the given slot of each pair."""
+    return separated(_as_zone(gather(zones, (slots, jnp.arange(len(slots), dtype=jnp.int32)))), fuse)
+
+
+def _as_zone(rows: Array) -> Zone:
+    t0, t1, s0, s1, a0, a1, b0, b1, sense, touches = jnp.unstack(rows, axis=-1)
+    return Zone(
+        ParameterBox(Interval(t0, t1), Interval(s0, s1)),
+        ParameterBox(Interval(a0, a1), Interval(b0, b1)),
+        sense,
+        touches,
+    )
+
+
+# The order in which a pair's zones take their turns. Stretches are chained first; each chain then turns out to be
+# an overlap or a point. Points join next, and last the overlaps swallow what is already part of them.
+_CHAIN, _POINT, _FORWARD_OVERLAP, _BACKWARD_OVERLAP, _DONE, _GONE = range(6)
+
+# The zones, their stages, whose turn it is in each pair, and the rounds so far.
+_Merging = tuple[Array, Array, Array, Array]
+
+
+def merge(pair: Pair, findings: Findings, fuse: bool) -> Contacts:
+    """Let one zone of each pair at a time take in those that touch it, until none can."""
+    slots, size, _ = findings.records.shape
+    slot, pairs = lax.broadcasted_iota(jnp.int32, (slots, size), 0), jnp.arange(size, dtype=jnp.int32)
+    used = jnp.max(findings.count)
+
+    def one_turn(state: _Merging) -> _Merging:
+        zones, stages, turns, rounds = state
+        own_stage, own_slot = lax.div(turns, jnp.int32(slots)), lax.rem(turns, jnp.int32(slots))
+        before = zone_at(zones, own_slot, fuse)
+
+        def meet(other: Array, scan: tuple[Zone, Array]) -> tuple[Zone, Array]:
+            own, stages = scan
+            zone, stage = (lax.dynamic_index_in_dim(array, other, keepdims=False) for array in (zones, stages))
+            own, stage = lanewise(_absorb, own, own_stage, _as_zone(zone), stage, own_slot == other, fuse=fuse)
+            return own, lax.dynamic_update_index_in_dim(stages, stage, other, 0)
+
+        own, stages = repeat(used, meet, (before, stages), zones)
+        own, own_stage = lanewise(_promote, pair, before, own, own_stage, fuse=fuse)
+        zones = zones.at[own_slot, pairs].set(jnp.stack(jax.tree.leaves(own), -1), mode="promise_in_bounds")
+        stages = jnp.where(slot == own_slot, own_stage, stages)
+        return zones, stages, jnp.min(stages * slots + slot, 0), rounds + used + 1
+
+    def waiting(state: _Merging) -> Array:
+        return jnp.min(state[2]) < _DONE * slots
+
+    stretch = findings.records[..., -2] != 0
+    stages = jnp.where(slot < findings.count, jnp.where(stretch, jnp.int32(_CHAIN), _POINT), _GONE)
+    start = findings.records, stages, jnp.min(stages * slots + slot, 0), jnp.int32(0)
+    zones, stages, _, rounds = loop(waiting, one_turn, start, findings.records)
+    return Contacts(zones, stages == _DONE, rounds)
+
+
+def _absorb(own: Zone, own_stage: Array, other: Zone, stage: Array, same: Array) -> tuple[Zone, Array]:
+    """What becomes of a zone whose turn it is, and of the stage of another.
+
+    A chain takes in stretches of its sense. It also reaches across points, which stay for other chains to use.
+    """
+    present = ~same & (stage != _GONE) & (own_stage < _DONE)
+    # Where both curves turn at once, two halves of a chain meet only at a corner that each located for itself.
+    reach = jnp.where(own_stage == _CHAIN, jnp.full_like(own.sense, 0.5 * epsilon(own.sense.dtype) ** 0.5), 0)
+    touching = within = present
+    course = own.sense
+    for mine, outer, inner in zip(own.outer, other.outer, other.inner, strict=True):
+        touching &= mine.meet(outer).width() >= -reach
+        within &= (mine.low <= inner.low) & (inner.high <= mine.high)
+        course *= inner.at(0.5) - mine.at(0.5)
+    growing, point = own_stage <= _POINT, other.sense == 0
+    # Boxes of two stretches can also touch at the corners that neither passes through; `course` is negative then.
+    joins = growing & touching & (other.sense == own.sense) & ((course >= 0) | within)
+    reaches = joins | (growing & touching & point)
+    swallows = ~growing & ((touching & point) | within)
+    bounds = pick(reaches, ParameterBox(*map(Interval.hull, own.outer, other.outer)), own.outer)
+    ends = pick(joins, ParameterBox(*map(Interval.hull, own.inner, other.inner)), own.inner)
+    touches = pick(reaches, jnp.maximum(own.touches, other.touches), own.touches)
+    return Zone(bounds, ends, own.sense, touches), jnp.where(joins | swallows, _GONE, stage)
+
+
+def _promote(pair: Pair, before: Zone, own: Zone, stage: Array) -> tuple[Zone, Array]:
+    """A zone that grew takes another turn, and one that did not goes on to its next stage."""
+    waits = stage >= _DONE
+    for old, new in zip(before.outer, own.outer, strict=True):
+        waits |= (new.low < old.low) | (new.high > old.high)
+    overlap = _is_overlap(pair, own)
+    after_chain = jnp.where(overlap, jnp.where(own.sense > 0, jnp.int32(_FORWARD_OVERLAP), _BACKWARD_OVERLAP), _POINT)
+    following = jnp.where(stage == _CHAIN, after_chain, jnp.where(own.touches > 0, jnp.int32(_DONE), _GONE))
+    sense = jnp.where(~waits & (stage == _CHAIN) & ~overlap, 0, own.sense)
+    return own._replace(sense=sense), jnp.where(waits, stage, following)
+
+
+def _is_overlap(pair: Pair, zone: Zone) -> Array:
+    """Curves that coincide part only where one ends or turns back. Others fade apart, and touch in one point."""
+    outer, inner, forward = zone.outer, zone.inner, zone.sense > 0
+    t_ends, s_ends = (
+        [
+            (bounds.low <= 0) | _stops(curve.piece(), ends.low, -1.0, pair.noise),
+            (bounds.high >= 1) | _stops(curve.piece(), ends.high, 1.0, pair.noise),
+        ]
+        for curve, bounds, ends in zip((pair.f, pair.g), outer, inner, strict=True)
+    )
+    starts, ends = t_ends[0] | pick(forward, *s_ends), t_ends[1] | pick(~forward, *s_ends)
+    # No one point can stand for most of a curve, however the contact ends.
+    long = jnp.minimum(inner.t.width(), inner.s.width()) > 0.5
+    return ((starts & ends) | long) & (zone.touches > 0)
+
+
+@subprogram
+def _stops(curve: Piece, t: Array, outwards: float, noise: Array) -> Array:
+    """Whether the curve is at rest at `t`, or comes to rest within a point-like zone or two on the outward side."""
+    _, velocity, acceleration = curve.motion(t)
+    slowing = outwards * velocity.dot(acceleration) <= 0
+    return velocity.dot(velocity) <= jnp.where(slowing, 32 * noise, 2 * noise) * acceleration.taxicab()

@@ -1,0 +1,169 @@
+"""From merged contacts to hits: the best point of each, and its kind."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jbez._core.lanes import lanewise
+from jbez._core.numerics import epsilon
+from jbez._core.scalars import Vec, clamp, pick, tiny
+from jbez._solvers.intervals import Interval, whole
+from jbez.intersection._hits import Kind
+from jbez.intersection.clipping._boxes import ParameterBox
+from jbez.intersection.planar._contacts import Zone
+from jbez.intersection.planar._crossings import HIT_FIELDS, Hit
+from jbez.intersection.planar._merging import Contacts, zone_at
+from jbez.intersection.planar._pairs import Pair
+from jbez.intersection.planar._pool import Effort, Findings, repeat
+from jbez.intersection.planar._settings import Settings
+
+# Each hit is sought in five ways, and the last one that gives a contact wins.
+_FREE, _PARALLEL, _T_AT_END, _S_AT_END, _BOTH_AT_ENDS = range(5)
+_STEPS = 6
+
+_Refining = tuple[Array, Array, Array, Array, Array]
+
+
+class _Trial(NamedTuple):
+    t: Array
+    s: Array
+    fit: Array  # Whether this way gave a contact.
+    kind: Array
+    t_reach: Array  # How far rounding can move the point along each curve.
+    s_reach: Array
+
+
+def refine(pair: Pair, contacts: Contacts, slots: int, settings: Settings) -> Findings:
+    """The hits of each pair in `slots` rows. `exhausted` marks pairs with too many, or with one that is no contact."""
+    zones, fuse = contacts.zones, settings.platform.fuse
+    size, dtype = zones.shape[1], zones.dtype
+    is_end, way = np.array([False, True])[:, None], np.arange(5, dtype=np.int32)[:, None, None]
+    pairs = jnp.arange(size, dtype=jnp.int32)
+
+    def next_contact(number: Array, state: _Refining) -> _Refining:
+        live, records, count, overlaps, failed = state
+        first = lax.argmin(jnp.where(live, zones[..., 0], 2), 0, jnp.int32)
+        zone = zone_at(zones, first, fuse)
+
+        def step(taken: Array, trials: tuple[_Trial, tuple[Array, Array]]) -> tuple[_Trial, tuple[Array, Array]]:
+            return lanewise(_improve, pair, zone, is_end, way, taken == 0, trials[1], fuse=fuse)
+
+        zero = jnp.zeros((5, 2, size), dtype)
+        trials, _ = repeat(_STEPS, step, (_Trial(zero, zero, zero > 0, zero, zero, zero), (zero, zero)), zones)
+        ways = [_Trial(*row) for row in zip(*map(jnp.unstack, trials), strict=True)]
+        hit, wanted, fit = lanewise(partial(_choose, settings.mirrored), zone, is_end, ways, overlaps, fuse=fuse)
+
+        wanted &= live[first, pairs]
+        slot = jnp.where(wanted & fit, count + is_end, slots)
+        records = records.at[slot, pairs].set(jnp.stack(jax.tree.leaves(hit), -1), mode="drop")
+        live &= lax.broadcasted_iota(jnp.int32, live.shape, 0) != first
+        failed |= (wanted[0] & ~fit[0]) | (wanted[1] & ~fit[1])
+        added = jnp.where(fit[0] & (fit[1] | ~wanted[1]), wanted[0].astype(jnp.int32) + wanted[1], 0)
+        return live, records, count + added, overlaps + (added == 2), failed
+
+    none = jnp.zeros(size, jnp.int32)
+    most = jnp.max(jnp.sum(contacts.live, 0, jnp.int32))
+    start = contacts.live, jnp.zeros((slots, size, HIT_FIELDS), dtype), none, none, none > 0
+    _, records, count, _, failed = repeat(most, next_contact, start, zones)
+    return Findings(records, count, failed, Effort(contacts.rounds + most, jnp.int32(0)))
+
+
+def _whereabouts(zone: Zone, is_end: Array) -> tuple[tuple[Array, Array], ParameterBox]:
+    """A first guess at a point contact or at one end of an overlap, and a box that holds it."""
+    guesses, sides = [], []
+    for outer, inner, high in zip(zone.outer, zone.inner, (is_end, is_end == (zone.sense > 0)), strict=True):
+        edge, corner = pick(high, outer.high, outer.low), pick(high, inner.high, inner.low)
+        around = Interval(corner, corner).widened(jnp.abs(edge - corner)).meet(outer)
+        guesses.append(pick(zone.sense == 0, inner.at(0.5), corner))
+        sides.append(
+            pick(zone.sense == 0, outer, Interval(jnp.minimum(around.low, edge), jnp.maximum(around.high, edge)))
+        )
+    return (guesses[0], guesses[1]), ParameterBox(*sides)
+
+
+def _improve(
+    pair: Pair, zone: Zone, is_end: Array, way: Array, starting: Array, current: tuple[Array, Array]
+) -> tuple[_Trial, tuple[Array, Array]]:
+    """Judge the current point, and take one step from it."""
+    guess, box = _whereabouts(zone, is_end)
+    noise, point = pair.noise, zone.sense == 0
+    pinned = (way == _T_AT_END) | (way == _BOTH_AT_ENDS), way >= _S_AT_END
+    possible = (way != _PARALLEL) | point
+    values = []
+    for value, side, pin in zip(pick(starting, guess, current), box, pinned, strict=True):
+        possible &= ~pin | (side.low <= 0) | (side.high >= 1)
+        values.append(jnp.where(pin, (side.low > 0).astype(value.dtype), value))
+    t, s = values
+
+    (p, dp, ddp), (q, dq, ddq) = pair.f.piece().motion(t), pair.g.piece().motion(s)
+    gap = p.minus(q)
+    distance, speeds = gap.length(), (dp.length(), dq.length())
+    kind = _classify(dp, ddp, dq, ddq, noise)
+    grain = jnp.minimum(epsilon(t.dtype) * (speeds[0] + speeds[1]), 32 * noise)
+    allowed = jnp.where(way == _FREE, 8 * noise + 4 * grain, jnp.where(point, noise, 4 * noise + grain))
+    fit = possible & (distance <= allowed) & ((way != _PARALLEL) | (kind != int(Kind.TRANSVERSAL)))
+    reach = [
+        2 * noise / (speed + jnp.sqrt(noise * bend.taxicab()) + tiny(t))
+        for speed, bend in zip(speeds, (ddp, ddq), strict=True)
+    ]
+
+    free = [velocity.times(~pin) for velocity, pin in zip((dp, dq), pinned, strict=True)]
+    closer = _closer(gap, free[0], free[1], distance * (ddp.taxicab() + ddq.taxicab()))
+    dt, ds = pick(way == _PARALLEL, _more_parallel(gap, dp, ddp, dq, ddq), closer)
+    rests = (way != _PARALLEL) & (distance <= 0.125 * pair.arithmetic_noise())
+    # The ends of an overlap are already where they belong, and only a pinned one has to find its partner.
+    rests |= (way == _FREE) & ~point
+    following = pick(rests, (t, s), (clamp(t + dt, *box.t), clamp(s + ds, *box.s)))
+    return _Trial(t, s, fit, kind, reach[0], reach[1]), following
+
+
+def _closer(gap: Vec, dp: Vec, dq: Vec, damping: Array) -> tuple[Array, Array]:
+    """A Levenberg-Marquardt step on the gap, written so that nothing cancels when the tangents are parallel."""
+    squares, cross = dp.dot(dp) + dq.dot(dq), dp.cross(dq)
+    damping = damping + epsilon(cross.dtype) * squares
+    inverse = 1 / (cross * cross + damping * (squares + damping) + tiny(cross))
+    return -(gap.cross(dq) * cross + damping * dp.dot(gap)) * inverse, (
+        dp.cross(gap) * cross + damping * dq.dot(gap)
+    ) * inverse
+
+
+def _more_parallel(gap: Vec, dp: Vec, ddp: Vec, dq: Vec, ddq: Vec) -> tuple[Array, Array]:
+    """A Newton step towards facing points with parallel tangents, which are well defined where a double root is not."""
+    axis = pick(dp.taxicab() > dq.taxicab(), dp, dq)
+    by_t, by_s = Vec(axis.dot(dp), ddp.cross(dq)), Vec(-axis.dot(dq), dp.cross(ddq))
+    residual, determinant = Vec(axis.dot(gap), dp.cross(dq)), by_t.cross(by_s)
+    inverse = jnp.where(determinant == 0, 0, 1 / determinant)
+    return by_s.cross(residual) * inverse, residual.cross(by_t) * inverse
+
+
+def _classify(dp: Vec, ddp: Vec, dq: Vec, ddq: Vec, noise: Array) -> Array:
+    """Whether rounding could turn this crossing into a zero derivative or a tangency."""
+    f_speed, g_speed = dp.length(), dq.length()
+    stops = [
+        speed * speed <= 8 * noise * (bend.taxicab() + 8 * noise) for speed, bend in ((f_speed, ddp), (g_speed, ddq))
+    ]
+    sine = dp.cross(dq) / (f_speed * g_speed)
+    curvature = dp.cross(ddp) / f_speed**3 - jnp.sign(dp.dot(dq)) * dq.cross(ddq) / g_speed**3
+    blur = 8 * noise * (1 / f_speed + 1 / g_speed)
+    parallel = sine * sine <= 8 * noise * jnp.abs(curvature) + blur * blur
+    kind = jnp.where(parallel, jnp.full_like(sine, int(Kind.TANGENT)), int(Kind.TRANSVERSAL))
+    return jnp.where(stops[0] | stops[1], int(Kind.DEGENERATE), kind)
+
+
+def _choose(mirrored: bool, zone: Zone, is_end: Array, ways: list[_Trial], overlaps: Array) -> tuple[Hit, Array, Array]:
+    """The hit, whether there is one to report, and whether it is a contact."""
+    best = ways[_FREE]
+    for trial in ways[1:]:
+        best = pick(trial.fit, trial, best)
+    _, box = _whereabouts(zone, is_end)
+    unit, point = whole(best.t), zone.sense == 0
+    enclosure = ParameterBox(box.t.widened(best.t_reach).meet(unit), box.s.widened(best.s_reach).meet(unit))
+    kind = jnp.where(point, best.kind, is_end.astype(best.t.dtype) + int(Kind.OVERLAP_START))
+    wanted = ~(point & is_end)
+    if mirrored:  # The two sides of a cusp come within rounding of each other, but do not cross.
+        wanted &= ~point | (best.s - best.t > 1.5 * (enclosure.t.width() + enclosure.s.width()))
+    return Hit(best.t, best.s, enclosure, kind, jnp.where(point, 0, overlaps + 1).astype(kind.dtype)), wanted, best.fit
