@@ -7,6 +7,7 @@ from jbez.curves._evaluation import de_casteljau, derivative, evaluate, sample
 from jbez.curves._frames import curvature, normal, tangent
 from jbez.curves._interpolation import interpolating_spline
 from jbez.curves._joints import Smoothness, smoothness
+from jbez.curves._paint import Paint
 from jbez.curves._ph import PHCurve, ph_hermite, ph_length, ph_offset
 from jbez.curves._rational import farin_points, standard_form, weights_from_farin
 from jbez.curves._smooth_splines import geometric_spline, smooth_spline
@@ -18,6 +19,7 @@ __all__ = [
     "Bezier",
     "Drawing",
     "PHCurve",
+    "Paint",
     "Smoothness",
     "Spline",
     "curvature",

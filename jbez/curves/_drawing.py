@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-import jax
 import numpy as np
 from jax import Array
 
 from jbez._core.pytree import Pytree
 from jbez.curves._bezier import Bezier, CurveLike, as_curve
+from jbez.curves._box import Box
+from jbez.curves._paint import Paint, as_page, as_paint, is_traced
 from jbez.curves._spline import Spline
 
 
@@ -19,15 +20,18 @@ class Drawing(Pytree):
     `contour` numbers the contours across the whole drawing, and the curves of one contour are adjacent and in order;
     `element` indexes `names`; `closed` tells whether the curve's contour is closed; `degrees` is the degree that the
     curve had before it was raised. By default each curve is an open contour of element 0.
+    `paint` is a `Paint` with a row for each element, and `page` the `Box` that frames the picture; None if unknown.
     """
 
-    _data = ("curves", "contour", "element", "closed", "degrees")
+    _data = ("curves", "contour", "element", "closed", "degrees", "paint", "page")
     _static = ("names",)
     curves: Bezier
     contour: np.ndarray | Array
     element: np.ndarray | Array
     closed: np.ndarray | Array
     degrees: np.ndarray | Array
+    paint: Paint | None = None  # These two defaults serve the pickles that were stored without them.
+    page: Box | None = None
     names: tuple[str, ...]
 
     def __init__(
@@ -38,18 +42,24 @@ class Drawing(Pytree):
         closed: Any = False,
         degrees: Any = None,
         names: tuple[str, ...] = (),
+        *,
+        paint: Paint | None = None,
+        page: Any = None,
     ) -> None:
         curves = as_curve(curves, "curves", 2)
         if len(curves.shape) != 1:
             raise ValueError(f"curves must have points of shape (N, n+1, 2), got {curves.points.shape}")
-        count = len(curves)
+        count, names = len(curves), tuple(names)
+        element = _column(element, "element", count, np.int32)
         self._fill(
             curves,
             _column(np.arange(count) if contour is None else contour, "contour", count, np.int32),
-            _column(element, "element", count, np.int32),
+            element,
             _column(closed, "closed", count, np.bool_),
             _column(curves.degree if degrees is None else degrees, "degrees", count, np.int32),
-            tuple(names),
+            None if paint is None else as_paint(paint, _least_elements(element, names), curves.dtype),
+            None if page is None else as_page(page, curves.dtype),
+            names,
         )
 
     def __len__(self) -> int:
@@ -63,21 +73,59 @@ class Drawing(Pytree):
         """Curves, splines and drawings of any degrees and batch shapes, flattened in order into one drawing.
 
         Each curve or spline is a contour. A drawing keeps its elements, and any other part is one unnamed element.
+        If any part has paint, those without get the defaults of `Paint`. The page holds the pages of all the parts.
         This runs on the host: it cannot be traced.
         """
         return _concatenate([as_drawing(part, "parts") for part in parts])
 
+    def replace(self, **changes: Any) -> "Drawing":
+        """A copy with other values for any of the constructor's arguments; works under `jit`, `vmap` and `grad`.
+
+        The fields of the curves (`points`, `weights`) and of the paint (`fill`, `stroke`, `stroke_width`, `even_odd`)
+        can be named too. New curves, points or weights count as never raised, unless `degrees` comes with them.
+
+        A drawing has integer leaves, so differentiate with respect to the fields that are to change:
+        `jax.grad(lambda fields: loss(drawing.replace(**fields)))({"curves": drawing.curves, "fill": fill})`.
+        """
+        fields = {name: getattr(self, name) for name in self._data + self._static}
+        known = (*fields, *Bezier._data, *Paint._fields)
+        if unknown := [name for name in changes if name not in known]:
+            raise ValueError(f"replace takes {', '.join(known)}, got {unknown[0]}")
+        geometry = {name: changes.pop(name) for name in Bezier._data if name in changes}
+        colours = {name: changes.pop(name) for name in Paint._fields if name in changes}
+        if geometry or "curves" in changes:
+            fields["degrees"] = None
+        fields |= changes
+        if geometry:
+            curves = as_curve(fields["curves"], "curves")
+            fields["curves"] = Bezier(**{"points": curves.points, "weights": curves.weights} | geometry)
+        if colours:
+            fields["paint"] = (fields["paint"] or Paint())._replace(**colours)
+        return Drawing(**fields)
+
     def select(self, rows: Any) -> "Drawing":
         """The curves where the mask `rows`, `(N,)`, is true, such as `drawing.element == 2`.
 
-        Contours and elements keep their numbers. A contour that loses a curve is no longer closed.
+        Contours and elements keep their numbers, and so their paint. A contour that loses a curve is no longer closed.
         """
         rows, contour = np.asarray(rows), np.asarray(self.contour)
         if rows.dtype != bool or rows.shape != contour.shape:
             raise ValueError(f"rows must be a boolean mask of shape {contour.shape}, got {rows.dtype} {rows.shape}")
         closed = np.asarray(self.closed) & ~np.isin(contour, contour[~rows])
-        curves = self.curves[np.flatnonzero(rows)]
-        return Drawing(curves, contour[rows], self.element[rows], closed[rows], self.degrees[rows], self.names)
+        columns = contour[rows], self.element[rows], closed[rows], self.degrees[rows]
+        curves = _take(self.curves, np.flatnonzero(rows)[:, None], np.arange(self.curves.degree + 1))
+        return Drawing(curves, *columns, self.names, paint=self.paint, page=self.page)
+
+    def painted(self) -> "Drawing":
+        """The curves of the elements whose fill or stroke shows, as by `select`; all of them if there is no paint.
+
+        This drops the invisible frame that many icons have.
+        """
+        if self.paint is None:
+            return self
+        fill, stroke, width, _ = map(np.asarray, self.paint)
+        shows = (fill[:, 3] > 0) | ((stroke[:, 3] > 0) & (width > 0))
+        return self.select(shows[np.asarray(self.element)])
 
     def spline(self, contour: int) -> Spline:
         """One contour as a spline with uniform knots."""
@@ -85,6 +133,21 @@ class Drawing(Pytree):
         if rows.size == 0:
             raise ValueError(f"contour must be a number in drawing.contour, got {contour!r}")
         return Spline(self.curves[rows], closed=bool(self.closed[rows[0]]))
+
+    def splines(self) -> Spline:
+        """The C contours that have curves, in the order of their numbers, as splines with batch `(C,)`.
+
+        Each is padded to the length of the longest with pieces that repeat its last point, and the knots are uniform.
+        The batch is closed if every contour is. The curves may be traced, but not `contour` and `closed`.
+        """
+        if is_traced((self.contour, self.closed)):
+            raise ValueError("splines needs concrete contours: under jit, pass the curves and use drawing.replace")
+        contour, degree = np.asarray(self.contour), self.curves.degree
+        counts = np.unique(contour, return_counts=True)[1][:, None]
+        slots = np.arange(counts.max(initial=1))
+        rows = np.argsort(contour, kind="stable")[np.cumsum(counts, 0) - counts + np.minimum(slots, counts - 1)]
+        columns = np.where((slots < counts)[..., None], np.arange(degree + 1), degree)
+        return Spline(_take(self.curves, rows[..., None], columns), closed=bool(np.asarray(self.closed).all()))
 
 
 DrawingLike: TypeAlias = CurveLike | Spline | Drawing
@@ -97,9 +160,24 @@ def _column(value: Any, name: str, count: int, dtype: type) -> np.ndarray | Arra
     return array if array.ndim else array.reshape(1).repeat(count)
 
 
+def _take(curves: Bezier, rows: np.ndarray, columns: np.ndarray) -> Bezier:
+    """Control points by curve and place. NumPy picks concrete ones, so no size compiles."""
+    fields = curves.points, curves.weights
+    return Bezier(*((f if is_traced(f) else np.asarray(f))[rows, columns] for f in fields if f is not None))
+
+
+def _least_elements(element: np.ndarray | Array, names: tuple[str, ...]) -> int:
+    return max(len(names), min(element.size, 1) if is_traced(element) else int(np.asarray(element).max(initial=-1)) + 1)
+
+
+def element_count(drawing: Drawing) -> int:
+    """How many elements a drawing has, those without curves included; its `element` must be concrete."""
+    return _least_elements(drawing.element, drawing.names) if drawing.paint is None else len(drawing.paint.fill)
+
+
 def as_drawing(value: DrawingLike, name: str) -> Drawing:
     """A `Drawing` from curves, splines, a drawing or a list of these. NumPy does the work, so no size compiles."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+    if is_traced(value):
         raise ValueError(f"{name} must hold concrete values, got traced ones: call this outside jit, vmap and grad")
     if isinstance(value, Drawing):
         return value
@@ -137,11 +215,20 @@ def _concatenate(parts: Sequence[Drawing]) -> Drawing:
         points, weights = raise_on_host(*on_host(part.curves), degree)
         columns.append((points, weights, contour + contours, element + len(names), part.closed, part.degrees))
         contours += contour.max(initial=-1) + 1
-        names += [*part.names, *[""] * (element.max(initial=-1) + 1 - len(part.names))]
+        names += [*part.names, *[""] * (element_count(part) - len(part.names))]
     points, weights, contour, element, closed, degrees = map(np.concatenate, zip(*columns, strict=True))
     rational = any(part.curves.weights is not None for part in parts)
     curves = Bezier(points.astype(dtype), weights if rational else None)
-    return Drawing(curves, contour, element, closed, degrees, tuple(names))
+    pages = np.array([part.page for part in parts if part.page is not None])
+    page = (pages[:, 0].min(0), pages[:, 1].max(0)) if pages.size else None
+    return Drawing(curves, contour, element, closed, degrees, tuple(names), paint=_joined_paint(parts), page=page)
+
+
+def _joined_paint(parts: Sequence[Drawing]) -> Paint | None:
+    if all(part.paint is None for part in parts):
+        return None
+    paints = [part.paint or as_paint(Paint(), element_count(part), part.curves.dtype) for part in parts]
+    return Paint(*map(np.concatenate, zip(*paints, strict=True)))
 
 
 def on_host(curves: Bezier) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jbez._core.checks import as_floats, broadcast_batches
+from jbez._core.numerics import cross, power_of_two_below, safe_sqrt
 from jbez.curves._bezier import Bezier, CurveLike
+from jbez.curves._box import Box
 from jbez.curves._drawing import Drawing
+from jbez.curves._paint import Paint
 from jbez.curves._spline import Spline, as_curve_or_spline
 
 
@@ -39,11 +42,19 @@ def transform(curve: CurveLike | Spline | Drawing, matrix: Any = None, offset: A
     """The image of a curve, spline or drawing under `p -> matrix @ p + offset`: points `(..., n+1, e)`.
 
     `matrix` is `(..., e, d)` and `offset` is `(..., e)`; either may be left out, and both broadcast with the batch.
+    A drawing's stroke widths scale by `sqrt(|det matrix|)`, and its page becomes the box around the page's image. With
+    a map for each curve, a width scales by the mean over its element's curves, and the page stays.
     """
     if isinstance(curve, Drawing):
-        moved = transform(curve.curves, matrix, offset)
-        return Drawing(moved, *(getattr(curve, field) for field in Drawing._data[1:] + Drawing._static))
+        matrix, offset = _as_map(curve.curves, matrix, offset)
+        moved = curve.replace(curves=_transform(curve.curves, matrix, offset), degrees=curve.degrees)
+        paint = curve.paint and _scale_strokes(curve.paint, curve.element, matrix)
+        return moved.replace(paint=paint, page=curve.page and _move_page(curve.page, matrix, offset))
     curve = as_curve_or_spline(curve)
+    return _transform(curve, *_as_map(curve, matrix, offset))
+
+
+def _as_map(curve: Bezier | Spline, matrix: Any, offset: Any) -> tuple[Array, Array]:
     matrix = jnp.eye(curve.dim, dtype=curve.dtype) if matrix is None else as_floats(matrix, "matrix", curve.dtype)
     if matrix.ndim < 2 or matrix.shape[-1] != curve.dim:
         raise ValueError(f"matrix must have shape (..., e, {curve.dim}), got {matrix.shape}")
@@ -52,7 +63,29 @@ def transform(curve: CurveLike | Spline | Drawing, matrix: Any = None, offset: A
     if offset.shape[-1:] != (dim,):
         raise ValueError(f"offset must have shape (..., {dim}), got {offset.shape}")
     broadcast_batches(curve=curve.shape, matrix=matrix.shape[:-2], offset=offset.shape[:-1])
-    return _transform(curve, matrix, offset)
+    return matrix, offset
+
+
+def _scale_strokes(paint: Paint, element: Any, matrix: Array) -> Paint:
+    return paint._replace(stroke_width=_scaled_widths(paint.stroke_width, element, matrix))
+
+
+@jax.jit
+def _scaled_widths(widths: Array, element: Array, matrix: Array) -> Array:
+    size = power_of_two_below(jnp.max(jnp.abs(matrix), (-2, -1), keepdims=True))  # The determinant must not overflow.
+    scale = size[..., 0, 0] * safe_sqrt(jnp.abs(cross(*jnp.unstack(matrix / size, axis=-1))))
+    if scale.size == 1:
+        return widths * scale.reshape(())
+    totals, counts = (jnp.zeros_like(widths).at[element].add(value) for value in (scale, 1))
+    return widths * jnp.where(counts > 0, totals / jnp.maximum(counts, 1), 1)
+
+
+@jax.jit
+def _move_page(page: Box, matrix: Array, offset: Array) -> Box:
+    if matrix.size != 4 or offset.size != 2:
+        return page
+    ends = matrix.reshape(2, 2) * page.lower, matrix.reshape(2, 2) * page.upper
+    return Box(jnp.minimum(*ends).sum(-1) + offset.ravel(), jnp.maximum(*ends).sum(-1) + offset.ravel())
 
 
 @jax.jit

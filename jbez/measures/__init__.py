@@ -1,6 +1,7 @@
 """Bounds, lengths, distances, areas and winding numbers."""
 
-from jbez.measures._bounds import Box, Circle, bounding_box, bounding_circle, control_box, oriented_box
+from jbez.curves._internal import Box
+from jbez.measures._bounds import Circle, bounding_box, bounding_circle, control_box, oriented_box
 from jbez.measures._collision import Collision, collide
 from jbez.measures._distance import Distance, distance
 from jbez.measures._features import extrema, inflections

@@ -12,16 +12,9 @@ from jbez._core.tiles import in_tiles
 from jbez._solvers.implicit import at_optimum
 from jbez.bernstein._internal import TILE, follow_root, sign_changes
 from jbez.curves import Bezier, Drawing, Spline
-from jbez.curves._internal import CurveLike, as_curve, tangent_polynomial
+from jbez.curves._internal import Box, CurveLike, as_curve, tangent_polynomial
 from jbez.measures._optima import position
 from jbez.measures._pieces import Figure, as_figure, or_nan, pieces_of, relative_to, unit_sized
-
-
-class Box(NamedTuple):
-    """An axis-aligned box, by its lowest and highest coordinates."""
-
-    lower: Array  # (..., d)
-    upper: Array  # (..., d)
 
 
 class Circle(NamedTuple):
