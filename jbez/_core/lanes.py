@@ -14,6 +14,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.core import JaxprEqn, Literal
 
+from jbez._core.platforms import on_cpu
+
 Result = TypeVar("Result")
 
 # XLA breaks a combiner of over 2,000 operations into functions that recompute each other's values.
@@ -21,14 +23,14 @@ _OPERATIONS_A_LOOP = 1200
 _EMPTY, _INPUT, _OUTPUT = 0, 1, 2
 
 
-def lanewise(program: Callable[..., Result], *inputs: Any, fuse: bool) -> Result:
+def lanewise(program: Callable[..., Result], *inputs: Any, fuse: bool | None = None) -> Result:
     """`program(*inputs)`, where the program is elementwise and its inputs and outputs are pytrees that broadcast.
 
     With `fuse`, integers travel through the loops as floats, and must be small enough for that.
     """
     leaves = jax.tree.leaves(inputs)
     shape = jnp.broadcast_shapes(*(leaf.shape for leaf in leaves))
-    if not fuse:
+    if not (on_cpu() if fuse is None else fuse):
         return decided(program(*jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), inputs)))
 
     # Under shard_map, constants made from this one vary across devices as the inputs do.

@@ -1,4 +1,7 @@
-"""Derivatives of what a search has found, from the equation that it solves."""
+"""Derivatives of what a search has found, by the implicit function theorem. None flows through the search itself.
+
+The functions that are passed in must not close over traced values: everything that varies goes in `inputs`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,30 +9,49 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jbez._core.numerics import safe_divide
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
+def follow(motion: Callable[[Any, Any, Any], Any], inputs: Any, solution: Any) -> Any:
+    """`solution`, which changes by `motion(inputs, solution, changes of the inputs)`, a linear function of those.
+
+    The rule applies to its own result, so derivatives of every order are right.
+    """
+    return solution
+
+
+@follow.defjvp
+def _follow_jvp(motion: Callable[[Any, Any, Any], Any], primals: Any, tangents: Any) -> tuple[Any, Any]:
+    solution = follow(motion, *primals)
+    return solution, motion(primals[0], solution, tangents[0])
+
+
+def drift(function: Callable[[Any, Any], Any], inputs: Any, solution: Any, changes: Any) -> Any:
+    """How `function(inputs, solution)` changes with the inputs while the solution is held."""
+    return jax.jvp(lambda inputs: function(inputs, solution), (inputs,), (changes,))[1]
+
+
+def follow_zero(residual: Callable[[Any, Array], Array], inputs: Any, t: Array, simple: Array) -> Array:
+    """`t`, a zero of the elementwise `residual(inputs, t)`, moving with the inputs where the zero is `simple`."""
+
+    def motion(given: tuple[Any, Array], t: Array, changes: tuple[Any, Any]) -> Array:
+        inputs, simple = given
+        slope = jax.jvp(partial(residual, inputs), (t,), (jnp.ones_like(t),))[1]
+        return -safe_divide(drift(residual, inputs, t, changes[0]), jnp.where(simple, slope, 0))
+
+    return follow(motion, (inputs, simple), t)
+
+
 def at_optimum(objective: Callable[[Any, Any], Array], inputs: Any, optimum: Any) -> Array:
     """`objective(inputs, optimum)`, whose first derivative ignores how the optimum moves.
 
     That term is zero in theory, but in floating point it is rounding times a rate that may be huge.
     """
-    return objective(inputs, optimum)
 
+    def motion(given: tuple[Any, Any], _: Array, changes: tuple[Any, Any]) -> Array:
+        return drift(objective, *given, changes[0])
 
-@at_optimum.defjvp
-def _at_optimum_jvp(objective: Callable[[Any, Any], Array], primals: Any, tangents: Any) -> tuple[Array, Array]:
-    inputs, optimum = primals
-    return at_optimum(objective, *primals), jax.jvp(lambda x: objective(x, optimum), (inputs,), tangents[:1])[1]
-
-
-def follow_zero(residual: Callable[[Array], Array], t: Array, simple: Array) -> Array:
-    """`t`, a zero of the elementwise `residual`, moving with all that this depends on where the zero is `simple`."""
-
-    def solve(linear: Callable[[Array], Array], right: Array) -> Array:
-        return safe_divide(right, jnp.where(simple, linear(jnp.ones_like(t)), 0))
-
-    return lax.custom_root(residual, t, lambda _, found: found, solve)
+    return follow(motion, (inputs, optimum), objective(*jax.lax.stop_gradient((inputs, optimum))))

@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jbez._core.numerics import power_of_two_below, safe_divide
+from jbez._core.numerics import power_of_two_below
 from jbez._core.status import Status
 from jbez._core.tiles import in_tiles
+from jbez._solvers.implicit import follow_zero
 from jbez.bernstein import _casteljau
-from jbez.bernstein._algebra import as_coefficients, differentiate
+from jbez.bernstein._algebra import as_coefficients
 from jbez.bernstein._probes import prober
 from jbez.bernstein._roots_isolation import monotone_stretches
 
@@ -94,15 +95,6 @@ def _classify(coefficients: Array, noise: Array) -> tuple[Array, Array, Array, A
     return t, between | starts, between | ~flat, between | crosses
 
 
-@jax.custom_jvp
 def follow_root(coefficients: Array, t: Array, simple: Array) -> Array:
     """`t`, a root of the polynomial, with the derivatives that keep it one where it is `simple` and none elsewhere."""
-    return t
-
-
-@follow_root.defjvp
-def _follow_root_jvp(primals: tuple[Array, Array, Array], tangents: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-    coefficients, _, simple = primals
-    t = follow_root(*primals)
-    slope = jnp.where(simple, _casteljau.value(differentiate(coefficients), t), 0)
-    return t, -safe_divide(_casteljau.value(tangents[0], t), slope)
+    return follow_zero(_casteljau.value, coefficients, t, simple)

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh
 
+from jbez._core.batching import check_mesh, over_mesh
 from jbez._core.checks import as_floats, broadcast_batches, check_integer
 from jbez._core.numerics import epsilon, safe_norm
-from jbez._core.sharding import check_mesh, over_mesh
 from jbez.curves import Bezier, Spline, elevate
 from jbez.curves._internal import CurveLike, as_curve, broadcast_curve
 from jbez.intersection._hits import Hits, Kind

@@ -47,6 +47,10 @@ def collide(f: CurveLike, g: CurveLike, radius: Any, *, f_timing: Any = None, g_
     return _collide(f, g, radius, timings.get("f_timing"), timings.get("g_timing"))
 
 
+def _clearance(inputs: tuple[Bezier, Array], time: Array) -> Array:
+    return safe_norm(position(inputs[0], time)) - inputs[1]
+
+
 @jax.jit
 def _collide(f: Bezier, g: Bezier, radius: Array, f_timing: Array | None, g_timing: Array | None) -> Collision:
     pair = in_common_frame(f, g)
@@ -73,7 +77,7 @@ def _collide(f: Bezier, g: Bezier, radius: Array, f_timing: Array | None, g_timi
     end = jnp.where(collides, jnp.min(jnp.where(within, turns, 1), 0), 0)
     time = solve_bracketed(probe, zero, end, zero > 0, end / 2)
     head_on = (time > 0) & (probe(time).slope < -8 * sqrt(eps))
-    time = follow_zero(lambda time: safe_norm(position(gap, time)) - jnp.where(head_on, radius, 0), time, head_on)
+    time = follow_zero(_clearance, (gap, jnp.where(head_on, radius, 0)), time, head_on)
     return Collision(collides | ~ok, *or_nan(ok, (time, separation * pair.scale, closest_time)))
 
 

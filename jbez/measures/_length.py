@@ -125,6 +125,11 @@ def _sample_evenly(path: Path, count: int) -> Array:
     return or_nan(ok, evaluate(take_piece(pieces_of(path)[0], index), t))
 
 
+def _excess(inputs: tuple[Speed, Array, Array, Array], t: Array) -> Array:
+    speed, goal, low, slowing = inputs
+    return speed.integral(low, t, slowing) - goal[None]
+
+
 def _walk(path: Path, length: Array, relative: bool) -> tuple[Array, Array, Array, Array]:
     """The piece, the parameter on it and the whole laps after `length`, or that share of the total; and soundness."""
     batch = jnp.broadcast_shapes(path.shape, length.shape)
@@ -153,18 +158,15 @@ def _walk(path: Path, length: Array, relative: bool) -> tuple[Array, Array, Arra
     goal = (length - take(ends - lengths, row)) / size
     speed = Speed.of(take_piece(pieces, index))
 
-    def excess(speed: Speed, goal: Array, t: Array) -> Array:
-        return speed.integral(low, t, slowing) - goal[None]
-
     held_speed, held_goal, stretch = lax.stop_gradient((speed, goal, take(lengths, row) / size))
     noise = 4 * eps * stretch[None]
     t = solve_bracketed(
-        lambda t: Probe(excess(held_speed, held_goal, t), held_speed(t), noise),
+        lambda t: Probe(_excess((held_speed, held_goal, low, slowing), t), held_speed(t), noise),
         low,
         high,
         jnp.ones_like(slowing),
         lerp(low, high, jnp.clip(safe_divide(held_goal, stretch), 0, 1)[None]),
     )
     t = jnp.where(finished[None], 1, t)
-    t = follow_zero(partial(excess, speed, goal), t, within[None] & (held_speed(t) > 8 * sqrt(eps)))
+    t = follow_zero(_excess, (speed, goal, low, slowing), t, within[None] & (held_speed(t) > 8 * sqrt(eps)))
     return index, t[0], laps, ok & known

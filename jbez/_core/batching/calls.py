@@ -1,0 +1,113 @@
+"""The decorator that makes a function of one tile into a function of any batch."""
+
+import inspect
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import Any, NamedTuple
+
+import jax
+from jax import Array
+
+from jbez._core.batching.arguments import broadcast, sort_out
+from jbez._core.batching.blocks import run_in_blocks
+from jbez._core.batching.host import is_plain
+from jbez._core.batching.kernels import Kernel, Row
+from jbez._core.batching.primitive import run
+from jbez._core.platforms import Platform
+
+# An accelerator's tile, unless one is given, in CPU tiles.
+_ACCELERATOR_FACTOR = 256
+
+
+class Stage(NamedTuple):
+    """A function of one tile, and the rows that a tile should have on a CPU, or on a CPU and on an accelerator."""
+
+    function: Callable[..., Any]
+    tile: int | tuple[int, int]
+
+
+def batched(
+    *own_axes: int | None, tile: int | tuple[int, int], differentiable: bool = True, resume: Stage | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Run a function that treats rows independently over batches of any shape, which broadcast.
+
+    The function takes pytrees and returns one, all of whose arrays start with one axis for the rows of a tile. Keyword
+    arguments are hashable options. If it has the keyword `count`, it is told how many leading rows matter; the others
+    are copies, and their results are dropped. A plain call compiles once for all batch sizes, and returns JAX arrays.
+
+    own_axes: for each positional argument, how many axes at the end of its `shape` are not batch: 0 for a `Bezier`,
+        1 for a row of pieces or a point. Other pytrees go by their first array. None passes an argument whole to every
+        tile, and without derivatives.
+    tile: as in `Stage`. It shrinks where the temporaries would not fit in memory.
+    differentiable: derivatives run the function again, tile by tile. So a search says False, which makes them zero, and
+        leaves them to a second, light function of what it found.
+    resume: for a search in stages. The function returns `(result, unfinished)`. As long as rows are unfinished, they
+        are gathered and go through `resume.function(result, *arguments)`, which returns the same. A plain call compiles
+        that only once a row needs it.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        first = Stage(function, tile)
+
+        @wraps(function)
+        def call(*arguments: Any, **options: Any) -> Any:
+            given = sort_out(arguments, own_axes)
+            order = sorted(range(len(given.ranks)), key=lambda k: given.ranks[k] is not None)
+            rows = tuple(
+                Row(given.leaves[k].shape[given.ranks[k] :], jax.dtypes.canonicalize_dtype(given.leaves[k].dtype))
+                for k in order
+            )
+            signature = _Signature(given.structure, tuple(order), rows, given.ranks.count(None), jax.enable_x64.value)
+            kernel = _kernel(first, resume, differentiable and resume is None, signature, tuple(options.items()))
+            if is_plain(given.leaves):
+                results = run_in_blocks(kernel, given.batch, [given.leaves[k] for k in order])
+            else:
+                leaves = broadcast(given)
+                results = run(kernel, len(given.batch), [leaves[k] for k in order])
+            return kernel.structure.unflatten(results)
+
+        return call
+
+    return decorate
+
+
+class _Signature(NamedTuple):
+    """All that a kernel depends on in its arguments."""
+
+    structure: Any
+    order: tuple[int, ...]  # Of the arrays, with the shared ones first.
+    rows: tuple[Row, ...]
+    shared: int
+    x64: bool
+
+
+@lru_cache(1024)
+def _kernel(first: Stage, resume: Stage | None, differentiable: bool, signature: _Signature, options: Any) -> Kernel:
+    shared, inputs = signature.rows[: signature.shared], signature.rows[signature.shared :]
+
+    def call(stage: Stage, count: Array, operands: list[Array], *before: Any) -> Any:
+        leaves = [operands[signature.order.index(k)] for k in range(len(signature.order))]
+        counted = {"count": count} if "count" in inspect.signature(stage.function).parameters else {}
+        return stage.function(*before, *signature.structure.unflatten(leaves), **dict(options), **counted)
+
+    def begin(count: Array, common: list[Array], rows: list[Array]) -> list[Array]:
+        found = call(first, count, common + rows)
+        kernel.structure = jax.tree.structure(found if resume is None else found[0])
+        return jax.tree.leaves(found)
+
+    def make_resume(kernel: Kernel) -> Kernel:
+        assert resume is not None
+
+        def go_on(count: Array, common: list[Array], rows: list[Array]) -> list[Array]:
+            return jax.tree.leaves(call(resume, count, common + rows, kernel.structure.unflatten(rows[len(inputs) :])))
+
+        return Kernel(resume.function.__name__, go_on, shared, [*inputs, *kernel.outputs()], _tiles(resume))
+
+    name = first.function.__name__
+    kernel = Kernel(name, begin, shared, inputs, _tiles(first), None, differentiable, make_resume if resume else None)
+    return kernel
+
+
+def _tiles(stage: Stage) -> dict[Platform, int]:
+    sizes = stage.tile if isinstance(stage.tile, tuple) else (stage.tile, stage.tile * _ACCELERATOR_FACTOR)
+    return dict(zip((Platform.CPU, Platform.ACCELERATOR), sizes, strict=True))

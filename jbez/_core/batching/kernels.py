@@ -1,0 +1,146 @@
+"""A batched function in the flat form that tiles and blocks run, with its derivatives and the size of its tiles."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from math import prod
+from threading import RLock
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import AbstractMesh
+
+from jbez._core.batching.memory import peak_bytes
+from jbez._core.platforms import Platform, default_backend, platform_for, tuned_for
+
+# For the temporaries of one tile. Batched functions nest up to three deep, and together must stay below 2 GB.
+TILE_BYTES = 2**29
+
+
+class Row(NamedTuple):
+    """The shape and type of one element of a batch."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def stacked(self, *batch: int, sharding: Any = None) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct(batch + self.shape, self.dtype, sharding=sharding)
+
+    def is_float(self) -> bool:
+        return jnp.issubdtype(self.dtype, jnp.inexact)
+
+    def nbytes(self) -> int:
+        return prod(self.shape) * self.dtype.itemsize
+
+
+COUNT = Row((), np.dtype(np.int32))
+
+
+@contextmanager
+def tracing(platform: Platform) -> Iterator[None]:
+    """A kernel is traced as for one device, and is compiled even under `disable_jit`, as JAX's own primitives are."""
+    with tuned_for(platform), jax.sharding.use_abstract_mesh(AbstractMesh((), ())), jax.disable_jit(False):
+        yield
+
+
+class Kernel:
+    """`function(count, shared, rows)` maps a list of arrays with one leading axis to another; `count` rows matter.
+
+    A kernel with a `resume` also returns, last, which rows are unfinished. `resume` gets those rows' inputs and then
+    their results, and answers in the same way.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        function: Callable[[Array, list[Array], list[Array]], list[Array]],
+        shared: Sequence[Row],
+        inputs: Sequence[Row],
+        tiles: dict[Platform, int],
+        outputs: Sequence[Row] | None = None,
+        differentiable: bool = True,
+        make_resume: Callable[["Kernel"], "Kernel"] | None = None,
+    ) -> None:
+        self.name, self.function, self.shared, self.inputs = name, function, tuple(shared), tuple(inputs)
+        self.tiles, self.differentiable, self.resumable = tiles, differentiable, make_resume is not None
+        self.structure: Any = None  # Of the function's result; set when it is first traced.
+        self.lock = RLock()  # Held while compiling, so that several threads do it once.
+        self._outputs, self._make_resume = outputs, make_resume
+        self._derived: dict[Any, Kernel] = {}
+
+        def traced(count: Array, shared: list[Array], rows: list[Array]) -> list[Array]:
+            results = [jnp.asarray(result) for result in function(count, shared, rows)]
+            self._outputs = [Row(x.shape[1:], x.dtype) for x in results[: len(results) - self.resumable]]
+            return results
+
+        traced.__name__ = name
+        self.apply = jax.jit(traced)
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def outputs(self, rows: int = 1) -> Sequence[Row]:
+        """If they are not yet known, it traces the tile that a batch of so many `rows` will most likely need."""
+        if self._outputs is None:
+            self.tile(platform_for(default_backend()), max(rows, 1))
+        assert self._outputs is not None
+        return self._outputs
+
+    @cached_property
+    def resume(self) -> "Kernel":
+        assert self._make_resume is not None
+        return self._make_resume(self)
+
+    def tile(self, platform: Platform, rows: int | None = None) -> int:
+        """The rows of a tile: what suits the platform and fits in memory, and splits so many `rows` evenly."""
+        most = self.tiles[platform]
+        while True:
+            size = most if rows is None else -(-rows // -(-rows // most))
+            with tracing(platform):
+                needed = peak_bytes(jax.make_jaxpr(self.apply)(*self.arguments(size)))
+            if needed <= TILE_BYTES or size == 1:
+                return size
+            most = max(int(0.9 * size * TILE_BYTES / needed), 1)
+
+    def arguments(self, rows: int, sharding: Any = None) -> tuple[Any, ...]:
+        shared = [operand.stacked(sharding=sharding) for operand in self.shared]
+        return COUNT.stacked(sharding=sharding), shared, [row.stacked(rows, sharding=sharding) for row in self.inputs]
+
+    def tangent(self, moving: tuple[int, ...]) -> "Kernel":
+        """From the inputs and then the tangents of those that are `moving`, to the tangents of the float outputs."""
+        given, outputs = len(self.inputs), self.outputs()
+        floats = tuple(k for k, row in enumerate(outputs) if row.is_float())
+
+        def function(count: Array, shared: list[Array], rows: list[Array]) -> list[Array]:
+            part = self._of_some(count, shared, dict(enumerate(rows[:given])), moving, floats)
+            return jax.jvp(part, ([rows[k] for k in moving],), (rows[given:],))[1]
+
+        inputs = [*self.inputs, *(self.inputs[k] for k in moving)]
+        kernel = Kernel(f"jvp_{self.name}", function, self.shared, inputs, self.tiles, [outputs[k] for k in floats])
+        return self._derived.setdefault(("tangent", moving), kernel)
+
+    def transposed(self, linear: tuple[int, ...], used: tuple[int, ...]) -> "Kernel":
+        """From the other inputs and then the cotangents of the `used` outputs, to those of the `linear` inputs."""
+        known = [k for k in range(len(self.inputs)) if k not in linear]
+
+        def function(count: Array, shared: list[Array], rows: list[Array]) -> list[Array]:
+            part = self._of_some(count, shared, dict(zip(known, rows, strict=False)), linear, used)
+            zeros = [jnp.zeros((len(rows[0]), *self.inputs[k].shape), self.inputs[k].dtype) for k in linear]
+            return jax.vjp(part, zeros)[1](rows[len(known) :])[0]
+
+        inputs = [self.inputs[k] for k in known] + [self.outputs()[k] for k in used]
+        kernel = Kernel(f"vjp_{self.name}", function, self.shared, inputs, self.tiles, [self.inputs[k] for k in linear])
+        return self._derived.setdefault(("transposed", linear, used), kernel)
+
+    def _of_some(
+        self, count: Array, shared: list[Array], held: dict[int, Array], free: tuple[int, ...], kept: tuple[int, ...]
+    ) -> Callable[[list[Array]], list[Array]]:
+        def part(values: list[Array]) -> list[Array]:
+            rows = held | dict(zip(free, values, strict=True))
+            results = self.apply(count, shared, [rows[k] for k in range(len(self.inputs))])
+            return [results[k] for k in kept]
+
+        return part

@@ -1,0 +1,124 @@
+"""Batches that are spread over several devices, each of which works alone on its share."""
+
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+from jbez._core.batching.arguments import broadcast, sort_out
+
+
+class Layout(NamedTuple):
+    mesh: Any
+    spec: PartitionSpec  # Over the axes of the batch.
+
+
+def layout_of(shardings: Sequence[tuple[Any, int]], rank: int) -> Layout | None:
+    """How a batch of `rank` axes is split, going by the arrays that have its last so many; None if none is split."""
+    spec: list[Any] = [None] * rank
+    taken: set[str] = set()
+    mesh = None
+    for sharding, own_rank in shardings:
+        for axis, names in enumerate(getattr(sharding, "spec", ())):
+            if names is None:
+                continue
+            mesh, place = sharding.mesh, axis + rank - own_rank
+            used = set(names) if isinstance(names, tuple) else {names}
+            if axis < own_rank and spec[place] is None and not used & taken:
+                spec[place] = names
+                taken |= used
+    return None if mesh is None else Layout(mesh, PartitionSpec(*spec))
+
+
+def explicit_layout(arrays: Sequence[tuple[Any, int]], rank: int) -> Layout | None:
+    """The layout that the types of the arrays show, as they do on explicit mesh axes."""
+    return layout_of([(jax.typeof(x).sharding, own) for x, own in arrays if isinstance(x, jax.Array)], rank)
+
+
+def on_shards(function: Callable[..., Any], layout: Layout, split: Sequence[bool], *arrays: Array) -> Any:
+    """`function` on each device's share of the `split` arrays and on the whole of the others."""
+    mesh = layout.mesh
+    specs = [layout.spec if wanted else PartitionSpec() for wanted in split]
+    names = set(mesh.explicit_axes) or set(mesh.axis_names)
+    if mesh.explicit_axes:
+        arrays = tuple(jax.reshard(x, NamedSharding(mesh, spec)) for x, spec in zip(arrays, specs, strict=True))
+    return jax.shard_map(function, mesh=mesh, in_specs=tuple(specs), out_specs=layout.spec, axis_names=names)(*arrays)
+
+
+def varying_alike(arrays: Sequence[Any]) -> Sequence[Any]:
+    """Inside `shard_map`, the arrays marked as differing between devices wherever one of them does."""
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        return arrays
+    each = [jax.typeof(array).manual_axis_type.varying for array in arrays]
+    anywhere = frozenset().union(*each)
+    return [
+        lax.pcast(array, tuple(sorted(anywhere - own)), to="varying") if own != anywhere else array
+        for array, own in zip(arrays, each, strict=True)
+    ]
+
+
+def shardwise(*own_axes: int | None) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Keep explicit sharding away from a function of whole batches, whose results all start with the batch.
+
+    If the arguments are sharded, each device runs it on its share; otherwise nothing happens. `own_axes` and keyword
+    arguments are as in `batched`, which does this by itself.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @partial(jax.jit, static_argnums=(0, 1))
+        def spread(layout: Layout, options: Any, *arguments: Any) -> Any:
+            given = sort_out(arguments, own_axes)
+
+            def local(*leaves: Array) -> Any:
+                return function(*given.structure.unflatten(varying_alike(leaves)), **dict(options))
+
+            return on_shards(local, layout, [rank is not None for rank in given.ranks], *broadcast(given))
+
+        @wraps(function)
+        def call(*arguments: Any, **options: Any) -> Any:
+            if not any(_is_split(leaf) for leaf in jax.tree.leaves(arguments)):
+                return function(*arguments, **options)
+            given = sort_out(arguments, own_axes)
+            arrays = [(leaf, rank or 0) for leaf, rank in zip(given.leaves, given.ranks, strict=True)]
+            return spread(explicit_layout(arrays, len(given.batch)), tuple(options.items()), *arguments)
+
+        return call
+
+    return decorate
+
+
+def _is_split(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array) and any(jax.typeof(leaf).sharding.spec)
+
+
+def check_mesh(mesh: Any) -> None:
+    if mesh is not None and (not isinstance(mesh, Mesh) or mesh.empty):
+        raise ValueError(f"mesh must be a jax.sharding.Mesh with at least one device, or None, got {mesh!r}")
+
+
+def over_mesh(function: Callable[..., Any], mesh: Mesh | None, *arguments: Any) -> Any:
+    """`function(*arguments)`, with every device working alone on its share of the leading axis."""
+    size = len(jax.tree.leaves(arguments)[0])
+    if mesh is None or size == 0:
+        return function(*arguments)
+    shares = PartitionSpec(mesh.axis_names)
+    explicit = AxisType.Explicit in mesh.axis_types
+
+    def padded(array: Array) -> Array:
+        if size % mesh.size:
+            # NaN is invalid input, which the search drops at once.
+            array = jnp.pad(array, [(0, -size % mesh.size)] + [(0, 0)] * (array.ndim - 1), constant_values=jnp.nan)
+        return jax.sharding.reshard(array, jax.NamedSharding(mesh, shares)) if explicit else array
+
+    def trimmed(array: Array) -> Array:
+        if size % mesh.size == 0:
+            return array
+        # An uneven batch cannot stay split.
+        return (jax.sharding.reshard(array, jax.NamedSharding(mesh, PartitionSpec())) if explicit else array)[:size]
+
+    spread = jax.shard_map(function, mesh=mesh, in_specs=shares, out_specs=shares)
+    return jax.tree.map(trimmed, spread(*jax.tree.map(padded, arguments)))

@@ -1,0 +1,75 @@
+"""A kernel over any number of rows, a tile at a time, as one program. A slow row holds up only its own tile."""
+
+from math import prod
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jbez._core.batching.kernels import Kernel
+from jbez._core.indexing import gather, put
+from jbez._core.platforms import Platform
+
+
+def run_in_tiles(kernel: Kernel, platform: Platform, rank: int, *operands: Array) -> list[Array]:
+    """The results for operands that, after the shared ones, start with `rank` batch axes."""
+    shared, rows = list(operands[: len(kernel.shared)]), operands[len(kernel.shared) :]
+    batch = rows[0].shape[:rank]
+    count = prod(batch)
+    if count == 0:
+        return [jnp.zeros(batch + row.shape, row.dtype) for row in kernel.outputs()]
+    flat = [array.reshape(count, *array.shape[rank:]) for array in rows]
+    results = sweep(kernel, kernel.tile(platform, count), count, shared, flat)
+    if kernel.resumable:
+        tile = kernel.resume.tile(platform, min(count, kernel.resume.tiles[platform]))
+        results = lax.while_loop(
+            lambda results: results[-1].any(),
+            lambda results: _revisit(kernel.resume, tile, shared, flat, results),
+            results,
+        )[:-1]
+    return [array.reshape(batch + array.shape[1:]) for array in results]
+
+
+def sweep(kernel: Kernel, tile: int, count: Array | int, shared: list[Array], rows: list[Array]) -> list[Array]:
+    """The kernel on the tiles that hold the first `count` rows."""
+    size = len(rows[0])
+    if size == tile:
+        return kernel.apply(jnp.int32(count), shared, rows)
+
+    def one_tile(number: Array, results: list[Array]) -> list[Array]:
+        # The last tile reaches back so as to be full.
+        start = jnp.minimum(number.astype(jnp.int32) * tile, size - tile)
+        parts = [lax.dynamic_slice_in_dim(array, start, tile, allow_negative_indices=False) for array in rows]
+        found = kernel.apply(jnp.minimum(count - start, tile), shared, parts)
+        return [
+            lax.dynamic_update_slice_in_dim(whole, part, start, 0, allow_negative_indices=False)
+            for whole, part in zip(results, found, strict=True)
+        ]
+
+    blank = [jnp.zeros((size, *row.shape), row.dtype) for row in kernel.outputs()]
+    flags = [jnp.zeros(size, bool)] * kernel.resumable
+    return lax.fori_loop(0, (count + tile - 1) // tile, one_tile, blank + flags)
+
+
+def _revisit(resume: Kernel, tile: int, shared: list[Array], rows: list[Array], results: list[Array]) -> list[Array]:
+    """Gather the unfinished rows into tiles of their own, and take each one stage further."""
+    size, unfinished = len(rows[0]), results[-1]
+    numbers = jnp.cumsum(unfinished, dtype=jnp.int32)
+    places = jnp.where(unfinished, numbers - 1, size + tile)
+    queue = put(jnp.full(size + tile, size, jnp.int32), places, jnp.arange(size, dtype=jnp.int32))
+
+    def one_tile(state: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
+        start, results = state
+        index = lax.dynamic_slice_in_dim(queue, start, tile, allow_negative_indices=False)
+        parts = fetch(rows + results[:-1], jnp.where(index < size, index, index[0]))
+        return start + tile, store(results, index, resume.apply(jnp.minimum(numbers[-1] - start, tile), shared, parts))
+
+    return lax.while_loop(lambda state: state[0] < numbers[-1], one_tile, (jnp.int32(0), results))[1]
+
+
+def fetch(arrays: list[Array], index: Array) -> list[Array]:
+    return [gather(array, index) for array in arrays]
+
+
+def store(arrays: list[Array], index: Array, values: list[Array]) -> list[Array]:
+    """Rows whose index is past the end are dropped."""
+    return [put(array, index, value) for array, value in zip(arrays, values, strict=True)]

@@ -1,0 +1,151 @@
+"""The batching mechanism, on functions whose answers are known in closed form."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.test_util import check_grads
+
+from jbez._core.batching import Stage, batched, kernels, threads
+from jbez._core.platforms import Platform, on_cpu, tuned_for
+from tests.compiles import compilations
+
+
+def formula(vector, factor, xp=jnp):
+    return {"wave": xp.sin(vector) * factor[..., None] ** 2, "sign": factor > 0}
+
+
+@batched(1, 0, tile=(8, 32))
+def wave(vector, factor):
+    return formula(vector, factor)
+
+
+def halve(state, number, step, *, count):
+    left, steps = state
+    assert count.shape == ()
+    return (left // step, steps + 1), left // step > 0
+
+
+@batched(0, None, tile=(8, 32), resume=Stage(halve, (4, 8)))
+def digits(number, step):
+    return (number, jnp.zeros_like(number)), number > 0
+
+
+@pytest.fixture(params=Platform)
+def platform(request):
+    with tuned_for(request.param):
+        yield request.param
+
+
+@pytest.fixture(params=[lambda f: f, jax.jit], ids=["plain", "jit"])
+def route(request):
+    return request.param
+
+
+@pytest.mark.parametrize("shapes", [((), ()), ((0,), ()), ((131,), (131,)), ((7, 1), (50,)), ((2, 0), (1,))])
+def test_batches_broadcast_on_every_route(shapes, route, platform, rng):
+    vector, factor = rng.normal(size=(*shapes[0], 3)), np.asarray(rng.normal(size=shapes[1]))
+    found, batch = route(wave)(vector, factor), np.broadcast_shapes(*shapes)
+    expected = formula(vector, np.broadcast_to(factor, batch), np)
+    assert isinstance(found["wave"], jax.Array) and found["wave"].shape == (*batch, 3)
+    np.testing.assert_allclose(found["wave"], expected["wave"], rtol=1e-14)
+    np.testing.assert_array_equal(found["sign"], expected["sign"])
+
+
+def test_unfinished_rows_go_on_until_they_are_done(route, platform, rng):
+    numbers = rng.integers(0, 2, 203) * rng.integers(0, 5000, 203)
+    assert route(digits)(numbers, np.int64(2))[1].tolist() == [int(n).bit_length() for n in numbers]
+
+
+def test_a_later_stage_compiles_only_when_a_row_needs_it():
+    with compilations() as compiled:
+        digits(np.zeros(50, np.int16), np.int16(10))
+        assert compiled == ["digits"]
+        assert sum(digits(np.arange(101, dtype=np.int16), np.int16(10))[1].tolist()) == 9 + 2 * 90 + 3
+    assert compiled == ["digits", "halve"]
+
+
+def test_a_new_batch_size_compiles_no_kernel_even_under_grad(rng):
+    def gradient(size):
+        vector, factor = rng.normal(size=(size, 3)), rng.normal(size=size)
+        (pulled,) = jax.vjp(lambda factor: wave(vector, factor)["wave"], factor)[1](np.ones((size, 3)))
+        np.testing.assert_allclose(pulled, 2 * factor * np.sin(vector).sum(-1), rtol=1e-12)
+
+    gradient(5)
+    with compilations() as compiled:
+        for size in (2, 77, 1000):
+            gradient(size)
+    assert compiled == []
+
+
+def test_derivatives_of_second_order_in_both_modes(route, rng):
+    check_grads(route(lambda *x: wave(*x)["wave"]), (rng.normal(size=(20, 3)), rng.normal(size=(2, 1))), 2)
+
+
+def test_a_search_has_zero_derivatives():
+    square = batched(0, tile=4, differentiable=False)(lambda x: x * x)
+    assert jax.grad(lambda x: (x * square(x)).sum())(np.array([2.0, 3])).tolist() == [4, 9]
+
+
+def test_mapped_axes_join_the_batch(route, rng):
+    vector, factor = rng.normal(size=(5, 3)), rng.normal(size=(5, 4))
+    found = route(jax.vmap(wave, (None, 1)))(vector, factor)["wave"]
+    np.testing.assert_allclose(found, formula(vector, factor.T, np)["wave"], rtol=1e-14)
+    by_base = route(jax.vmap(digits, (None, 0)))(np.array([7, 100]), np.array([2, 10]))[1]
+    assert by_base.tolist() == [[3, 7], [1, 3]]
+
+
+def test_the_program_follows_the_platform_that_it_is_lowered_for():
+    marked = batched(0, tile=4)(lambda x: jnp.sin(x) if on_cpu() else jnp.cos(x))
+    traced = jax.jit(marked).trace(np.ones(9))
+    cpu, cuda = (traced.lower(lowering_platforms=(name,)).as_text() for name in ("cpu", "cuda"))
+    assert "stablehlo.sine" in cpu and "cosine" not in cpu
+    assert "cosine" in cuda and "stablehlo.sine" not in cuda
+
+
+def test_tiles_shrink_to_fit_in_memory():
+    @batched(1, tile=8192)
+    def hungry(vector):
+        return jnp.sort(vector[:, :, None] * vector[:, None, :]).sum((1, 2))
+
+    program = jax.jit(hungry).lower(jax.ShapeDtypeStruct((20_000, 1000), np.float32)).compile()
+    assert kernels.TILE_BYTES / 16 < program.memory_analysis().temp_size_in_bytes < kernels.TILE_BYTES
+
+
+def test_callers_in_several_threads_get_their_own_answers():
+    def check(seed):
+        rng = np.random.default_rng(seed)
+        with jax.enable_x64(seed % 2 == 0):
+            vector, factor = rng.normal(size=(500 + seed, 5)), rng.normal(size=500 + seed)
+            found = wave(vector, factor)["wave"]
+        assert found.dtype == (np.float32 if seed % 2 else np.float64)
+        np.testing.assert_allclose(found, formula(vector, factor, np)["wave"], atol=1e-5 if seed % 2 else 1e-13)
+
+    with ThreadPoolExecutor(6) as callers:
+        list(callers.map(check, range(24)))
+
+
+def test_the_number_of_threads_can_be_limited(monkeypatch):
+    monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(6), raising=False)
+    monkeypatch.setattr(threads, "_container_quota", lambda: None)
+    for limit, expected in (("", 6), ("2", 2), ("64", 6)):
+        monkeypatch.setenv("JBEZ_NUM_THREADS", limit)
+        assert threads.thread_count() == expected
+    monkeypatch.setenv("JBEZ_NUM_THREADS", "0")
+    with pytest.raises(ValueError, match="JBEZ_NUM_THREADS must be a positive integer"):
+        wave(np.ones((2, 3)), np.ones(2))
+
+
+def test_jobs_run_side_by_side_and_a_helper_reports_its_error():
+    both, caller = threading.Barrier(2), threading.current_thread()
+
+    def work(_):
+        both.wait(60)
+        if threading.current_thread() is not caller:
+            raise KeyError("from the helper")
+
+    with pytest.raises(KeyError, match="from the helper"):
+        threads.share(work, range(2), 2)
