@@ -16,7 +16,7 @@ import jbez
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = ["_core", "_solvers", "bernstein", "curves", "measures", "intersection", "fitting", "io", "viz"]
-OPTIONAL = ["cssselect2", "fontTools", "matplotlib", "svgelements", "tinycss2", "tqdm"]
+OPTIONAL = ["cssselect2", "fontTools", "matplotlib", "svgelements", "tinycss2", "tqdm", "uharfbuzz"]
 
 
 def public_names():

@@ -2,17 +2,18 @@
 
 import warnings
 from array import array
+from itertools import pairwise
 from typing import TypeAlias
 
 import jax
 import numpy as np
 from jax.typing import DTypeLike
 
-from jbez.curves import Bezier, Drawing
+from jbez.curves import Bezier, Drawing, Paint
 from jbez.curves._internal import raise_on_host
+from jbez.io._affine import Affine, Rectangle
 
 Point: TypeAlias = tuple[float, float]
-Affine: TypeAlias = tuple[float, float, float, float, float, float]  # x' = a x + c y + e, y' = b x + d y + f
 
 MAX_CURVES = 10_000_000
 
@@ -44,7 +45,7 @@ class Outline:
         self.rows.extend((*self.position, *first, *second, *end, len(points), weight, not self._drawing, False))
         self.position, self._drawing = end, True
         if len(self.rows) > MAX_CURVES * _ROW:
-            raise _too_many_curves()
+            check_curve_count(len(self))
 
     def close(self, slack: float = 0.0) -> None:
         """Return to the start by a line, or by moving the last point if it is within `slack` of the start."""
@@ -57,9 +58,57 @@ class Outline:
             self.rows[row + _CLOSES_CONTOUR] = True
         self.move(self.start)
 
+    def cut_at_overflow(self) -> bool:
+        """Drop the curves from the first that is not finite, and tell whether there was one."""
+        finite = np.isfinite(np.frombuffer(self.rows))
+        if not finite.all():
+            self.rows = self.rows[: np.argmin(finite) // _ROW * _ROW]
+        return not finite.all()
 
-def _too_many_curves() -> ValueError:
-    return ValueError(f"the drawing has more than the limit of {MAX_CURVES:,} curves")
+    def box(self) -> Rectangle | None:
+        """The smallest box around the curves. `bounding_box` would compile for each count of curves."""
+        if not self.rows:
+            return None
+        rows = np.frombuffer(self.rows).reshape(-1, _ROW)
+        with np.errstate(all="ignore"):
+            extremes = _extremes(rows)
+            lower, upper = np.fmin.reduce(extremes), np.fmax.reduce(extremes)
+            return (*lower.tolist(), *(upper - lower).tolist())
+
+
+def closed_outlines(degrees: np.ndarray, points: np.ndarray, ends: list[int]) -> list[Outline]:
+    """Outlines from the steps of a pen that closes every contour, without the curves that have no length.
+
+    A step is a degree, 0 for a move, and a row of `points`, `(M, 6)`. Outline k ends before step `ends[k]`.
+    """
+    starts = np.roll(points[:, 4:], 1, 0)
+    kept = np.flatnonzero((degrees > 0) & np.any(points != np.tile(starts, 3), 1))
+    first = np.diff(np.cumsum(degrees == 0)[kept], prepend=-1) != 0
+    rows = np.column_stack([starts[kept], points[kept], degrees[kept], np.ones(len(kept)), first, np.roll(first, -1)])
+    outlines = [Outline() for _ in ends]
+    for outline, (start, end) in zip(outlines, pairwise(np.searchsorted(kept, [0, *ends]).tolist()), strict=True):
+        outline.rows.frombytes(rows[start:end].tobytes())
+    return outlines
+
+
+def _extremes(rows: np.ndarray) -> np.ndarray:
+    """Points `(M, 2)` whose coordinates include the highest and lowest of the curves; NaN where one has no turn."""
+    p0, p1, p2, p3 = rows[:, :_DEGREE].reshape(-1, 4, 2).swapaxes(0, 1)
+    degree, w = rows[:, _DEGREE, None], rows[:, _WEIGHT, None]
+    # For a cubic and for a conic, the slope has the sign of a quadratic with these Bernstein coefficients.
+    a, b, c = np.where(degree == 3, [p1 - p0, p2 - p1, p3 - p2], [w * (p1 - p0), (p2 - p0) / 2, w * (p2 - p1)])
+    root = -b - np.copysign(np.sqrt(b * b - a * c), b)
+    ratio = np.array([root / c, a / root])  # t / (1 - t)
+    t = np.where((ratio > 0) & (degree > 1), 1 / (1 + 1 / ratio), np.nan)
+    s = 1 - t
+    cubic = s**3 * p0 + 3 * s * t * (s * p1 + t * p2) + t**3 * p3
+    conic = (s * s * p0 + 2 * s * t * w * p1 + t * t * p2) / (s * s + 2 * s * t * w + t * t)
+    return np.concatenate([p0, p3, *np.where(degree == 3, cubic, conic)])
+
+
+def check_curve_count(count: int) -> None:
+    if count > MAX_CURVES:
+        raise ValueError(f"the drawing has more than the limit of {MAX_CURVES:,} curves")
 
 
 def float_type(dtype: DTypeLike | None) -> np.dtype:
@@ -73,21 +122,24 @@ def float_type(dtype: DTypeLike | None) -> np.dtype:
 class Canvas:
     """Outlines placed by affine maps; each placement is an element of the drawing."""
 
-    def __init__(self) -> None:
+    def __init__(self, painted: bool = False) -> None:
+        self._paint = array("d") if painted else None
         self._outlines: list[Outline] = []
         self._maps: list[Affine] = []
         self._names: list[str] = []
         self._count = 0
 
-    def place(self, outline: Outline, affine: Affine, name: str) -> None:
+    def place(self, outline: Outline, affine: Affine, name: str, paint: tuple[float, ...] = ()) -> None:
+        """`paint` is the fields of `Paint` in one row of ten numbers."""
         self._count += len(outline)
-        if self._count > MAX_CURVES:
-            raise _too_many_curves()
+        check_curve_count(self._count)
+        if self._paint is not None:
+            self._paint.extend(paint)
         self._outlines.append(outline)
         self._maps.append(affine)
         self._names.append(name)
 
-    def drawing(self, dtype: np.dtype, source: str) -> Drawing:
+    def drawing(self, dtype: np.dtype, source: str, page: Rectangle | None = None) -> Drawing:
         rows = np.frombuffer(b"".join(outline.rows for outline in self._outlines)).reshape(-1, _ROW)
         element = np.repeat(np.arange(len(self._names)), np.array([len(o) for o in self._outlines], int))
         maps = np.reshape(self._maps, (-1, 3, 1, 2))[element]
@@ -105,7 +157,17 @@ class Canvas:
         contour = np.cumsum(rows[:, _STARTS_CONTOUR], dtype=int) - 1
         closed = np.bincount(contour, rows[:, _CLOSES_CONTOUR])[contour] > 0
         curves = _at_one_degree(rounded, rows[:, _WEIGHT], degrees)
-        return Drawing(curves, contour, element, closed, degrees, tuple(self._names))
+        with np.errstate(over="ignore"):
+            corners = None if page is None else np.cumsum(np.reshape(page, (2, 2)), 0).astype(dtype)
+        return Drawing(
+            curves, contour, element, closed, degrees, tuple(self._names), paint=self._paints(dtype), page=corners
+        )
+
+    def _paints(self, dtype: np.dtype) -> Paint | None:
+        if self._paint is None:
+            return None
+        rows = np.fmin(np.frombuffer(self._paint).reshape(-1, 10), np.finfo(dtype).max).astype(dtype)
+        return Paint(rows[:, :4], rows[:, 4:8], rows[:, 8], rows[:, 9] != 0)
 
 
 def _at_one_degree(padded: np.ndarray, middle_weights: np.ndarray, degrees: np.ndarray) -> Bezier:

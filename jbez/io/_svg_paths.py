@@ -8,33 +8,43 @@ from typing import Any, NamedTuple
 
 from svgelements import SVGLexicalParser
 
-from jbez.io._outlines import Outline, Point
-from jbez.io._svg_values import complete_numbers
+from jbez.io._outlines import Outline, Point, check_curve_count
+from jbez.io._report import Report
+from jbez.io.css._syntax import complete_numbers
 
 _EPSILON = sys.float_info.epsilon
 # The lexer lets these two commands pass without arguments.
 _NO_ARGUMENTS = re.compile(r"[AaVv][\s,]*+(?![-+.0-9])")
+_STRAY_COMMA = re.compile(r"[,A-DF-Za-df-z]\s*+(?=,)")
 
 
-def path_outline(data: str) -> Outline:
+def path_outline(data: str, report: Report) -> Outline:
+    """Broken data is reported, and drawn as far as it is sound."""
     data = "" if data.strip() == "none" else complete_numbers(data.strip())
     if data and data[0] not in "Mm":
-        raise ValueError(f"path data must start with M or m, got {data[:20]!r}")
+        report.broken(f"path data must start with M or m, got {data[:20]!r}")
+        return Outline()
+    end = bare.end() if (bare := _NO_ARGUMENTS.search(data)) else len(data)
+    if comma := _STRAY_COMMA.search(data, 0, end):
+        if report.strict:
+            report.note("read past a stray comma in path data, where browsers stop")
+        else:
+            end = comma.end()
     pen, lexer = _PathPen(), SVGLexicalParser()
     try:
-        lexer.parse(pen, data)
+        lexer.parse(pen, data[:end])
+        sound = not bare and lexer.pos == len(data)  # It stops in silence at a character that it does not know.
     except (ValueError, ArithmeticError):
-        raise _broken(data, lexer.pos) from None
-    if lexer.pos < len(data):  # It stops in silence at a character that it does not know.
-        raise _broken(data, lexer.pos)
-    if bare := _NO_ARGUMENTS.search(data):
-        raise _broken(data, bare.end())
+        check_curve_count(len(pen.outline))
+        sound = False
+        if data[: lexer.pos].rstrip(" \t\r\n,")[-1:] in ("z", "Z"):  # The lexer looks for numbers before it closes.
+            pen.closed(relative=False)
+    if not sound:
+        rest = repr(data[lexer.pos : lexer.pos + 20]) if lexer.pos < len(data) else "its end"
+        report.broken(f"broken path data between {data[max(lexer.pos - 20, 0) : lexer.pos]!r} and {rest}")
+    if not report.strict and pen.outline.cut_at_overflow():
+        report.broken("path data has a number that is too large")
     return pen.outline
-
-
-def _broken(data: str, position: int) -> ValueError:
-    rest = repr(data[position : position + 20]) if position < len(data) else "its end"
-    return ValueError(f"broken path data between {data[max(position - 20, 0) : position]!r} and {rest}")
 
 
 class _Position(NamedTuple):

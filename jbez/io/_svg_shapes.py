@@ -1,13 +1,33 @@
 """The outlines of SVG's shapes, which start and turn as the specification's equivalent paths do."""
 
 import math
+import re
 from collections.abc import Callable
+from xml.etree.ElementTree import Element
 
 from jbez.io._outlines import Outline, Point
+from jbez.io._report import Invalid, Report
 from jbez.io._svg_paths import path_outline
-from jbez.io._svg_values import Units, numbers
+from jbez.io.css._cascade import Declared, Style
+from jbez.io.css._quantities import Units, length
+from jbez.io.css._syntax import Declaration, Origin, keyword, only, significant, tokens
 
 _QUARTER_TURN_WEIGHT = math.sqrt(0.5)
+_NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+"
+_NUMBERS = re.compile(rf"[\s,]*+(?:{_NUMBER}[\s,]*+)*+")
+_STRAY_COMMA = re.compile(r"(?:^|,)\s*+,")
+
+
+def numbers(text: str) -> list[float] | None:
+    """The numbers of `points` or `viewBox`, which are not CSS; None if it has anything else."""
+    values = [float(number) for number in re.findall(_NUMBER, text)]
+    return values if _NUMBERS.fullmatch(text) and all(map(math.isfinite, values)) else None
+
+
+def side(style: Style, name: str, units: Units, default: float = 0.0) -> float:
+    """A length in user units, or `default` if it is absent or automatic."""
+    value = style.value(name, length, units, None)
+    return default if value is None else value
 
 
 def _through(points: list[Point], closed: bool = False) -> Outline:
@@ -21,25 +41,34 @@ def _through(points: list[Point], closed: bool = False) -> Outline:
     return outline
 
 
-def _points(properties: dict[str, str]) -> list[Point]:
-    values = numbers("points", properties.get("points", ""))
+def _points(text: str, report: Report) -> list[Point]:
+    values = numbers(text)
+    if values is not None and _STRAY_COMMA.search(text):
+        if report.strict:
+            report.note("read past a stray comma in points, where browsers draw nothing")
+        else:
+            values = None
+    if values is None:
+        report.broken(f"points={text!r:.60} is not a list of numbers")
+        return []
     if len(values) % 2:
-        raise ValueError(f"points has an odd count of numbers, {len(values)}")
-    return list(zip(values[::2], values[1::2], strict=True))
+        report.broken(f"points has an odd count of numbers, {len(values)}")
+    return list(zip(values[::2], values[1::2], strict=False))
 
 
-def _line(properties: dict[str, str], units: Units) -> Outline:
-    return _through([(units.length(properties, f"x{end}"), units.length(properties, f"y{end}")) for end in "12"])
+def _line(style: Style, units: Units) -> Outline:
+    return _through([(side(style, f"x{end}", units), side(style, f"y{end}", units)) for end in "12"])
 
 
-def _radii(properties: dict[str, str], units: Units) -> Point:
+def _radii(style: Style, units: Units) -> Point:
     """A radius that is left out takes the value of the other."""
-    rx = units.length(properties, "rx", units.length(properties, "ry"))
-    return rx, units.length(properties, "ry", rx)
+    rx, ry = (side(style, name, units, math.nan) for name in ("rx", "ry"))
+    rx = rx if not math.isnan(rx) else ry if not math.isnan(ry) else 0
+    return rx, rx if math.isnan(ry) else ry
 
 
-def _oval(properties: dict[str, str], units: Units, rx: float, ry: float) -> Outline:
-    x, y = units.length(properties, "cx"), units.length(properties, "cy")
+def _oval(style: Style, units: Units, rx: float, ry: float) -> Outline:
+    x, y = side(style, "cx", units), side(style, "cy", units)
     outline = Outline()
     if rx > 0 and ry > 0:
         outline.move((x + rx, y))
@@ -49,10 +78,10 @@ def _oval(properties: dict[str, str], units: Units, rx: float, ry: float) -> Out
     return outline
 
 
-def _rectangle(properties: dict[str, str], units: Units) -> Outline:
-    left, top, width, height = (units.length(properties, name) for name in ("x", "y", "width", "height"))
+def _rectangle(style: Style, units: Units) -> Outline:
+    left, top, width, height = (side(style, name, units) for name in ("x", "y", "width", "height"))
     right, bottom = left + width, top + height
-    rx, ry = _radii(properties, units)
+    rx, ry = _radii(style, units)
     if width == 0 or height == 0:
         return Outline()
     if rx == 0 or ry == 0:
@@ -74,12 +103,53 @@ def _rectangle(properties: dict[str, str], units: Units) -> Outline:
     return outline
 
 
-SHAPES: dict[str, Callable[[dict[str, str], Units], Outline]] = {
-    "path": lambda properties, units: path_outline(properties.get("d", "")),
+_FROM_LENGTHS: dict[str, Callable[[Style, Units], Outline]] = {
     "line": _line,
-    "polyline": lambda properties, units: _through(_points(properties)),
-    "polygon": lambda properties, units: _through(_points(properties), closed=True),
     "rect": _rectangle,
-    "circle": lambda properties, units: _oval(properties, units, *[units.length(properties, "r")] * 2),
-    "ellipse": lambda properties, units: _oval(properties, units, *_radii(properties, units)),
+    "circle": lambda style, units: _oval(style, units, *[side(style, "r", units)] * 2),
+    "ellipse": lambda style, units: _oval(style, units, *_radii(style, units)),
 }
+SHAPES = frozenset((*_FROM_LENGTHS, "path", "polyline", "polygon"))
+
+
+def most_curves(tag: str, declared: Declared) -> int:
+    """How many curves a shape that is given by lengths can have."""
+    rounded = "rx" in declared or "ry" in declared
+    return {"line": 1, "circle": 4, "ellipse": 4, "rect": 8 if rounded else 4}.get(tag, 0)
+
+
+class Shapes:
+    """The outlines of one document. Path data and points are read once, however often they are drawn."""
+
+    def __init__(self) -> None:
+        self._read: dict[Declaration | Element, Outline] = {}
+
+    def outline(self, element: Element, style: Style, units: Units) -> Outline:
+        if element.tag in _FROM_LENGTHS:
+            return _FROM_LENGTHS[element.tag](style, units)
+        if element.tag == "path":
+            return style.value("d", self._path, units, Outline())
+        if element not in self._read:
+            self._read[element] = _through(_points(element.get("points", ""), units.report), element.tag == "polygon")
+        return self._read[element]
+
+    def _path(self, declaration: Declaration, units: Units) -> Outline:
+        if declaration not in self._read:
+            is_attribute = declaration.origin is Origin.ATTRIBUTE
+            self._read[declaration] = (
+                path_outline(declaration.text, units.report) if is_attribute else _css_path(declaration)
+            )
+        return self._read[declaration]
+
+
+def _css_path(declaration: Declaration) -> Outline:
+    """CSS wraps path data in `path("...")`, and drops all of it if it is broken."""
+    if keyword(declaration) == "none":
+        return Outline()
+    function, faults = only(tokens(declaration.text), "a path"), Report(strict=False)
+    parts = significant(function.arguments) if function.type == "function" and function.lower_name == "path" else []
+    if only(parts, "a path").type == "string":
+        outline = path_outline(parts[0].value, faults)
+        if not faults.summary():
+            return outline
+    raise Invalid("is not a path")

@@ -12,8 +12,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from jbez._core.checks import check_choice
 from jbez.curves import Drawing
 from jbez.curves._internal import DrawingLike, as_drawing, on_host
+from jbez.io._svg_attributes import number, path_attributes, stroke_reach
 from jbez.io._svg_segments import Segments, as_segments
 from jbez.io._svg_xml import SVG_NAMESPACE
 
@@ -33,18 +35,23 @@ def write_svg(
     stroke_width: float | None = None,
     fill: str = "none",
     y_up: bool = False,
+    paint: bool = False,
 ) -> str:
     """Planar curves, splines, a drawing or a list of these as SVG, with one path for each element.
 
     Returns the markup, and writes it to `target` if that is given: a path (compressed if it ends in `.svgz`) or a
     file object. Lines, quadratics and cubics read back bit for bit. Rational curves and higher degrees become cubics
     within the distance `tol`, by default 1e-5 of the drawing's size. `y_up` mirrors the picture, as glyphs need.
+
+    By default all paths get `stroke`, `stroke_width` and `fill`, in a frame that fits the curves. With `paint=True` a
+    drawing's own paint and page take their place, as far as it has them. Its fill rules are always written.
     """
     if not (target is None or isinstance(target, str | os.PathLike) or hasattr(target, "write")):
         raise ValueError(f"target must be a path or a file object, got {type(target).__name__}")
     for name, value in (("tol", tol), ("stroke_width", stroke_width)):
         if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
             raise ValueError(f"{name} must be a positive number, got {value!r}")
+    check_choice(paint, "paint", (True, False))
     drawing = as_drawing(curves, "curves")
     points, weights = on_host(drawing.curves)
     sound = np.isfinite(points).all((1, 2)) & np.all(np.isfinite(weights) & (weights > 0), 1)
@@ -56,19 +63,41 @@ def write_svg(
     low, high = _corners(points)
     size = float(np.max(high - low)) or 1.0
     segments = as_segments(points, weights, np.asarray(drawing.degrees), _error_budget(points, weights, size, tol))
-    if y_up:
-        low[1], high[1] = -high[1], -low[1]
-    # With no width or height, the viewBox frames the picture and leaves its coordinates alone.
-    box = " ".join(map(_number, [*(low - _MARGIN * size), *(high - low + 2 * _MARGIN * size)]))
-    root = ElementTree.Element("svg", xmlns=SVG_NAMESPACE, viewBox=box)
-    paint = {"fill": _text(fill), "stroke": _text(stroke), "stroke-width": f"{stroke_width or _STROKE_WIDTH * size:g}"}
-    group = ElementTree.SubElement(root, "g", paint | ({"transform": "scale(1 -1)"} if y_up else {}))
-    _add_paths(group, drawing, segments)
+    looks = path_attributes(drawing, paint)
+    painted = paint and drawing.paint is not None
+    root = _root(drawing, low, high, size, paint, y_up)
+    shared = {"fill": _text(fill), "stroke": _text(stroke), "stroke-width": f"{stroke_width or _STROKE_WIDTH * size:g}"}
+    group = ElementTree.SubElement(
+        root, "g", ({} if painted else shared) | ({"transform": "scale(1 -1)"} if y_up else {})
+    )
+    _add_paths(group, drawing, segments, looks)
     ElementTree.indent(root)
     markup = ElementTree.tostring(root, "us-ascii").decode() + "\n"
     if target is not None:
         _save(markup, target)
     return markup
+
+
+def _root(
+    drawing: Drawing, low: np.ndarray, high: np.ndarray, size: float, paint: bool, y_up: bool
+) -> ElementTree.Element:
+    margin, has_page = _MARGIN * size, paint and drawing.page is not None
+    if has_page:
+        (low, high), margin = np.array(drawing.page, np.float64), 0
+        if not (np.isfinite(high - low).all() and np.all(low <= high)):
+            raise ValueError(f"the page must have finite corners, the lower first, got {low} and {high}")
+    elif paint and drawing.paint is not None:
+        margin += stroke_reach(drawing.paint)
+    if y_up:
+        low[1], high[1] = -high[1], -low[1]
+    corner, extent = low - margin, high - low + 2 * margin
+    if has_page and not corner.any():
+        corner, extent = np.abs(corner), extent.astype(drawing.curves.dtype)
+    root = ElementTree.Element("svg", xmlns=SVG_NAMESPACE, viewBox=" ".join(map(number, [*corner, *extent])))
+    # With a width and height, a viewBox that starts elsewhere than at the origin would move the coordinates.
+    if has_page and not corner.any():
+        root.attrib |= {"width": number(extent[0]), "height": number(extent[1])}
+    return root
 
 
 def _corners(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +115,7 @@ def _error_budget(points: np.ndarray, weights: np.ndarray, size: float, tol: flo
     return tol - rounding
 
 
-def _add_paths(group: ElementTree.Element, drawing: Drawing, segments: Segments) -> None:
+def _add_paths(group: ElementTree.Element, drawing: Drawing, segments: Segments, looks: list[dict[str, str]]) -> None:
     element, contour, closed = (
         np.asarray(column)[segments.curve] for column in (drawing.element, drawing.contour, drawing.closed)
     )
@@ -98,14 +127,14 @@ def _add_paths(group: ElementTree.Element, drawing: Drawing, segments: Segments)
     last_move = np.maximum.accumulate(np.where(moves, np.arange(len(moves)), 0))
     closes = closed & np.roll(first, -1) & first[last_move] & np.all(ends == starts[last_move], 1)
 
-    paths: dict[int, list[str]] = {index: [] for index in range(len(drawing.names))}
+    paths: dict[int, list[str]] = {index: [] for index in range(max(len(drawing.names), len(looks)))}
     for index, points, degree, move, close in zip(
         element.tolist(), segments.points.reshape(-1, 8), segments.degree, moves, closes, strict=True
     ):
         words = paths.setdefault(index, [])
         if move:
-            words.append("M" + " ".join(map(_number, points[:2])))
-        words.append(" LQC"[degree] + " ".join(map(_number, points[2 : 2 * degree + 2])) + ("Z" if close else ""))
+            words.append("M" + " ".join(map(number, points[:2])))
+        words.append(" LQC"[degree] + " ".join(map(number, points[2 : 2 * degree + 2])) + ("Z" if close else ""))
 
     names, uses = dict(enumerate(drawing.names)), Counter(drawing.names)
     for index, words in sorted(paths.items()):
@@ -113,12 +142,8 @@ def _add_paths(group: ElementTree.Element, drawing: Drawing, segments: Segments)
         if index in names:
             name = _text(names[index])
             path.set("id" if uses[name] == 1 and _PLAIN_ID.fullmatch(name) else "data-name", name)
+        path.attrib |= looks[index] if looks else {}
         path.set("d", " ".join(words))
-
-
-def _number(value: np.floating) -> str:
-    """The shortest decimal that reads back as `value` in its own float type."""
-    return str(value).removesuffix(".0")
 
 
 def _text(value: str) -> str:

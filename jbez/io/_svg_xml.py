@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from jbez.io._report import Report
 from jbez.io._sources import check_size, read_source
 
 SVG_NAMESPACE = "http://www.w3.org/2000/svg"
@@ -21,6 +22,7 @@ _XLINK_HREF = "http://www.w3.org/1999/xlink}href"
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)""")
 _REFERENCE = re.compile(r"&(?!#|(?:amp|lt|gt|quot|apos);)([^\s&;]+);")
+_NOT_MARKUP = re.compile(r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)", re.DOTALL)
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's marks begin like UTF-16's.
 
@@ -33,7 +35,7 @@ class Document(NamedTuple):
     lines: dict[Element, int]
 
     def target(self, use: Element) -> Element | None:
-        """What a `use` refers to, if that is in this file."""
+        """What a `use` or gradient refers to, if that is in this file."""
         link = reference(use)
         return self.ids.get(unquote(link[1:])) if link.startswith("#") else None
 
@@ -46,14 +48,12 @@ def reference(use: Element) -> str:
     return use.get("href", use.get(_XLINK_HREF, "")).strip()
 
 
-def parse_document(content: bytes | str, notes: Counter[str]) -> Document:
-    """The tree of a whole, well-formed file. Whatever deserves a warning is counted in `notes`."""
-    text = content if isinstance(content, str) else _decode(_decompress(content), notes)
-    document = _Parser(notes).parse(text.lstrip("\ufeff").rstrip("\0\x1a"))
+def parse_document(content: bytes | str, report: Report) -> Document:
+    """The tree of a whole, well-formed file."""
+    text = content if isinstance(content, str) else _decode(_decompress(content), report)
+    document = _Parser(report).parse(text.lstrip("\ufeff").rstrip("\0\x1a"))
     if document.root.tag != "svg":
         raise ValueError(f"the root element is <{document.root.tag.rpartition('}')[2]}>, not SVG's <svg>")
-    if document.root.find(".//use") is not None:
-        _check_expansion(document)
     return document
 
 
@@ -66,7 +66,7 @@ def _decompress(data: bytes) -> bytes:
         raise ValueError(f"damaged gzip data ({error})") from None
 
 
-def _decode(data: bytes, notes: Counter[str]) -> str:
+def _decode(data: bytes, report: Report) -> str:
     for encoding in _WIDE_ENCODINGS:
         if data.startswith(tuple(first.encode(encoding) for first in "\ufeff< \t\r\n")):
             return data.decode(encoding)
@@ -77,17 +77,17 @@ def _decode(data: bytes, notes: Counter[str]) -> str:
         return data.decode("utf-8" if encoding.startswith(("utf-16", "utf-32")) else encoding)
     except (LookupError, UnicodeError):
         # Markup and numbers are ASCII in every code page, so only names can come out wrong.
-        notes["read bytes that are not UTF-8 as Windows-1252, so names may be wrong; declare the encoding"] += 1
+        report.note("read bytes that are not UTF-8 as Windows-1252, so names may be wrong; declare the encoding")
         return data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
 
 class _Parser:
-    def __init__(self, notes: Counter[str]) -> None:
-        self._notes = notes
+    def __init__(self, report: Report) -> None:
+        self._report = report
         self._builder = TreeBuilder()
         self._ids: dict[str, Element] = {}
         self._lines: dict[Element, int] = {}
-        self._entity_sizes: dict[str, int] = {}
+        self._entities: dict[str, str] = {}
         self._depth = 0
         self._expat = expat.ParserCreate(namespace_separator="}")
 
@@ -95,6 +95,7 @@ class _Parser:
         # In a standalone document an undefined entity is an error; with a DOCTYPE it would vanish in silence.
         declaration = _DECLARATION.match(text)
         body = "\n" * declaration[0].count("\n") + text[declaration.end() :] if declaration else text
+        check_limits(_count_tags(body), 0)
         parser = self._expat
         parser.buffer_text = True
         parser.StartElementHandler = self._start
@@ -120,7 +121,7 @@ class _Parser:
         if "id" in attributes:
             self._ids.setdefault(attributes["id"], element)
         self._depth += 1
-        _check_limits(len(self._lines), self._depth)
+        check_limits(len(self._lines), self._depth)
 
     def _end(self, tag: str) -> None:
         self._builder.end(tag.removeprefix(SVG_NAMESPACE + "}"))
@@ -128,46 +129,31 @@ class _Parser:
 
     def _instruction(self, target: str, data: str) -> None:
         if target == "xml-stylesheet":
-            self._notes["skipped an external style sheet"] += 1
+            self._report.note("skipped an external style sheet")
 
     def _entity(self, name: str, is_parameter: bool, value: str | None, *external: str | None) -> None:
         if value is not None and _REFERENCE.search(value):
             raise ValueError(f"the entity {name!r} is defined by other entities, which could expand without limit")
-        self._entity_sizes.setdefault("%" * is_parameter + name, len(value or ""))
+        self._entities.setdefault("%" * is_parameter + name, value or "")
 
     def _check_entities(self, text: str) -> None:
-        if self._entity_sizes:
-            check_size(len(text) + sum(self._entity_sizes.get(use[1], 0) for use in _REFERENCE.finditer(text)))
+        if self._entities:
+            uses = [(self._entities.get(name, ""), times) for name, times in Counter(_REFERENCE.findall(text)).items()]
+            check_size(len(text) + sum(times * len(value) for value, times in uses))
+            check_limits(sum(times * _count_tags(value) for value, times in uses), 0)
 
     def _external(self, context: str | None, base: str | None, system: str | None, public: str | None) -> int:
         raise ValueError(f"line {self._expat.CurrentLineNumber}: the external entity {system!r} is never fetched")
 
 
-def _check_limits(elements: int, depth: int) -> None:
+def _count_tags(text: str) -> int:
+    """The number of elements, found far faster than by parsing."""
+    text = _NOT_MARKUP.sub("", text)
+    return text.count("<") - text.count("</") - text.count("<!") - text.count("<?")
+
+
+def check_limits(elements: int, depth: int) -> None:
     if elements > MAX_ELEMENTS:
         raise ValueError(f"more than the limit of {MAX_ELEMENTS:,} elements, counting each copy made by <use>")
     if depth > MAX_DEPTH:
         raise ValueError(f"elements are nested deeper than the limit of {MAX_DEPTH:,}, counting through <use>")
-
-
-def _check_expansion(document: Document) -> None:
-    """Measure the tree with every `use` expanded, visiting each element once so that a refusal is quick."""
-    measured: dict[Element, tuple[int, int]] = {}
-    entered: set[Element] = set()
-    stack = [(document.root, False)]
-    while stack:
-        element, leaving = stack.pop()
-        if element in measured:
-            continue
-        target = document.target(element) if element.tag == "use" else None
-        parts = list(element) if target is None else [target]
-        if leaving:
-            count = 1 + sum(measured[part][0] for part in parts)
-            depth = 1 + max((measured[part][1] for part in parts), default=0)
-            _check_limits(count, depth)
-            measured[element] = count, depth
-        elif element in entered:
-            raise ValueError(f"{document.describe(element)} contains itself through <use>")
-        else:
-            entered.add(element)
-            stack += [(element, True), *((part, False) for part in parts)]

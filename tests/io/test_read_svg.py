@@ -143,7 +143,7 @@ def test_a_viewport_sizes_a_root_that_has_no_size():
 
 def test_each_use_is_an_element_of_its_own():
     drawing = read_svg(svg('<path id="p" d="M0 0h1"/><use id="u" href="#p" y="1"/><use href="#u" y="2"/>'))
-    assert drawing.names == ("p", "p", "p") and drawing.contour.tolist() == [0, 1, 2]
+    assert drawing.names == ("p", "u", "u") and drawing.contour.tolist() == [0, 1, 2]
     assert np.asarray(drawing.curves.points)[:, 0, 1].tolist() == [0, 1, 3]
 
 
@@ -158,7 +158,7 @@ def test_each_use_is_an_element_of_its_own():
         ('<style>@import "other.css";</style>', "external style sheet"),
         ("<style>@media print { path { display: none } }</style>", "@media"),
         ('<circle><animate attributeName="r" to="1"/></circle>', "<animate> inside <circle>"),
-        ('<g transform="scale(2)" style="transform-box: fill-box"/>', "transform-box"),
+        ('<g transform="scale(2)" style="transform-box: stroke-box"/>', "transform-box"),
     ],
 )
 def test_what_is_left_out_is_warned_of(body, note):
