@@ -29,7 +29,8 @@ def costs(degree):
     scenes = [random_pairs(PAIRS, degree), *(contact_pairs(kind, PAIRS, degree) for kind in KINDS[1:])]
     scenes = [tuple(map(jbez.Bezier, scene)) for scene in scenes]
     methods = METHODS + (OTHER_BOUNDS if degree == 3 else [])
-    searches = [partial(find_hits, settings_for(np.float64, default_slots(degree, degree), *m)) for m in methods]
+    settings = [settings_for(np.float64, default_slots(degree, degree), *method) for method in methods]
+    searches = [partial(find_hits, **option._asdict(), counted=True) for option in settings]
     columns = []
     for scene in scenes:
         times = best_times(*(partial(search, *scene) for search in searches), repeats=3)
@@ -41,7 +42,7 @@ def costs(degree):
 
 def _cell(time, hits, effort):
     flagged = int((hits.status != jbez.Status.OK).sum())
-    cell = f"{time / PAIRS * 1e6:.3g} / {effort.boxes / PAIRS:.3g} / {effort.rounds}"
+    cell = f"{time / PAIRS * 1e6:.3g} / {effort.boxes.sum() / PAIRS:.3g} / {effort.rounds.sum()}"
     return cell + (f" ({flagged} not OK)" if flagged else "")
 
 

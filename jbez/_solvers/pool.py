@@ -13,6 +13,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jbez._core.indexing import add_at, gather, put
+from jbez._core.lanes import lanewise
 
 State = TypeVar("State")
 
@@ -71,14 +72,18 @@ def explore(
     # Taking from the top leaves at most a tile of boxes waiting on each level, for each child but one.
     capacity = tile * (limits.depth * (limits.children - 1) + 3)
 
+    def admit(waiting: list[Array], lane: Array, taken: Array, fresh: Array, count: Array) -> tuple[Array, ...]:
+        newcomer: list[Any] = [(fresh + lane - taken).astype(dtype), 0, *start]
+        label, *rest = (jnp.where(lane < taken, old, new) for old, new in zip(waiting, newcomer, strict=True))
+        return jnp.minimum(label, size - 1), label < count.astype(dtype), *rest
+
     def one_round(pool: _Pool) -> _Pool:
         taken = jnp.minimum(pool.top, tile)
         base = pool.top - taken
-        waiting = jnp.unstack(lax.dynamic_slice_in_dim(pool.stack, base, tile), axis=1)
-        newcomer: list[Any] = [(pool.fresh + lane - taken).astype(dtype), 0, *start]
-        label, depth, *box = (jnp.where(lane < taken, old, new) for old, new in zip(waiting, newcomer, strict=True))
-        problem = jnp.minimum(label.astype(jnp.int32), size - 1)
-        active = (label.astype(jnp.int32) < count) & (gather(pool.work, problem) <= limits.work)
+        waiting = list(jnp.unstack(lax.dynamic_slice_in_dim(pool.stack, base, tile), axis=1))
+        label, present, depth, *box = lanewise(admit, waiting, lane, taken, pool.fresh, count)
+        problem = label.astype(jnp.int32)
+        active = present & (gather(pool.work, problem) <= limits.work)
 
         state, children, hopeless = visit(pool.state, problem, structure.unflatten(box), active)
 

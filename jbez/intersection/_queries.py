@@ -7,20 +7,21 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 from jax.sharding import Mesh
 
 from jbez._core.batching import check_mesh, over_mesh
 from jbez._core.checks import as_floats, broadcast_batches, check_integer
-from jbez._core.numerics import epsilon, safe_norm
+from jbez._core.numerics import epsilon
 from jbez.curves import Bezier, Spline, elevate
-from jbez.curves._internal import CurveLike, as_curve, broadcast_curve
-from jbez.intersection._hits import Hits, Kind
+from jbez.curves._internal import CurveLike, as_curve
+from jbez.intersection._hits import Hits
 from jbez.intersection.clipping._rules import rule_for
 from jbez.intersection.paths._splines import intersect_splines, self_intersect_spline
 from jbez.intersection.planar._engine import default_slots
 from jbez.intersection.planar._gradients import differentiable_hits
-from jbez.intersection.planar._settings import Settings, current_platform
+from jbez.intersection.planar._lines import along_line, segment_of_line
+from jbez.intersection.planar._settings import Clipping, Scope, Settings
 
 MAX_DEGREE = 20
 _DEFAULT_DEPTH = 160
@@ -55,7 +56,9 @@ def intersect(
     f, g = searchable(f, "f"), searchable(g, "g")
     broadcast_batches(f=f.shape, g=g.shape)
     slots = default_slots(f.degree, g.degree) if max_hits is None else max_hits
-    return _intersect(settings_for(jnp.result_type(f.dtype, g.dtype), slots, method, bound, tol, max_depth, mesh), f, g)
+    return _intersect(
+        settings_for(np.promote_types(f.dtype, g.dtype), slots, method, bound, tol, max_depth), mesh, f, g
+    )
 
 
 def self_intersect(
@@ -78,8 +81,8 @@ def self_intersect(
         return self_intersect_spline(partial(intersect, **options), partial(self_intersect, **options), curve, max_hits)
     curve = searchable(curve, "curve")
     slots = max(math.comb(curve.degree - 1, 2), 2 * curve.degree) if max_hits is None else max_hits
-    settings = settings_for(curve.dtype, slots, method, bound, tol, max_depth, mesh)
-    return _intersect(settings._replace(mirrored=True), curve, curve)
+    settings = settings_for(curve.dtype, slots, method, bound, tol, max_depth, mirrored=True)
+    return _intersect(settings, mesh, curve, curve)
 
 
 def intersect_line(
@@ -105,14 +108,24 @@ def intersect_line(
         raise ValueError(f"line must have shape (..., 3), holding (a, b, c), got {line.shape}")
     broadcast_batches(curve=curve.shape, line=line.shape[:-1])
     slots = default_slots(curve.degree, 1) if max_hits is None else max_hits
-    return _intersect_line(settings_for(curve.dtype, slots, method, bound, tol, max_depth, mesh), curve, line)
+    settings = settings_for(curve.dtype, slots, method, bound, tol, max_depth)
+    segment, span = segment_of_line(curve, line)
+    return along_line(_intersect(settings, mesh, curve, segment), span)
 
 
 def searchable(curve: CurveLike, name: str) -> Bezier:
+    if _is_ready(curve):  # Blocks are read straight from NumPy, so ten million curves need no second copy.
+        curve = Bezier._unchecked(curve, None)
     curve = as_curve(curve, name, 2)
     if curve.degree > MAX_DEGREE:
         raise ValueError(f"{name} must have a degree of at most {MAX_DEGREE} to be intersected, got {curve.degree}")
     return curve if curve.degree else elevate(curve, 1)
+
+
+def _is_ready(curve: Any) -> bool:
+    if type(curve) is not np.ndarray or curve.ndim < 2 or curve.shape[-2] == 0:
+        return False
+    return curve.dtype in (np.float32, jax.dtypes.canonicalize_dtype(np.float64))
 
 
 def settings_for(
@@ -122,65 +135,23 @@ def settings_for(
     bound: str | None = None,
     tol: float | None = None,
     max_depth: int | None = None,
-    mesh: Mesh | None = None,
+    mirrored: bool = False,
 ) -> Settings:
-    check_mesh(mesh)
     rule_for(method, bound)
     if tol is not None and not (isinstance(tol, Real) and tol > 0):
         raise ValueError(f"tol must be a positive number (static under jit) or None, got {tol!r}")
+    depth = _DEFAULT_DEPTH if max_depth is None else check_integer(max_depth, "max_depth", 0, 1024)
     return Settings(
-        method=method,
-        bound=bound,
-        tol=1024 * epsilon(dtype) if tol is None else float(tol),
-        slots=check_integer(max_hits, "max_hits", 1),
-        max_depth=_DEFAULT_DEPTH if max_depth is None else check_integer(max_depth, "max_depth", 0, 1024),
-        mirrored=False,
-        platform=current_platform(mesh),
-        mesh=mesh,
+        Clipping(method, bound, 1024 * epsilon(dtype) if tol is None else float(tol)),
+        Scope(check_integer(max_hits, "max_hits", 1), depth, mirrored),
     )
 
 
-def flat_pairs(f: Bezier, g: Bezier) -> tuple[tuple[int, ...], Bezier, Bezier]:
-    """The common batch shape, and both curves in one float type with that batch flattened."""
-    batch, dtype = jnp.broadcast_shapes(f.shape, g.shape), jnp.result_type(f.dtype, g.dtype)
-    curves = broadcast_curve(f, batch, dtype), broadcast_curve(g, batch, dtype)
-    f, g = jax.tree.map(lambda x: x.reshape(math.prod(batch), *x.shape[len(batch) :]), curves)
-    return batch, f, g
+def _intersect(settings: Settings, mesh: Mesh | None, f: Bezier, g: Bezier) -> Hits:
+    check_mesh(mesh)
+    return differentiable_hits(settings, f, g) if mesh is None else _intersect_on_mesh(settings, mesh, f, g)
 
 
-@partial(jax.jit, static_argnums=0)
-def _intersect(settings: Settings, f: Bezier, g: Bezier) -> Hits:
-    batch, f, g = flat_pairs(f, g)
-    hits = over_mesh(partial(differentiable_hits, settings), settings.mesh, f, g)
-    return jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), hits)
-
-
-@partial(jax.jit, static_argnums=0)
-def _intersect_line(settings: Settings, curve: Bezier, line: Array) -> Hits:
-    """Intersect with a segment of the line that reaches well past the curve."""
-    usable = jnp.isfinite(line).all(-1, keepdims=True) & (line[..., :2] != 0).any(-1, keepdims=True)
-    line = jnp.where(usable, line, 1)
-    line = line / safe_norm(line[..., :2])[..., None]
-    along = jnp.stack([line[..., 1], -line[..., 0]], -1)
-
-    points = lax.stop_gradient(jnp.where(jnp.isfinite(curve.points), curve.points, 0))
-    low, high = points.min(-2), points.max(-2)
-    magnitude = jnp.abs(points).max((-2, -1))
-    reach = safe_norm(high - low) + 256 * epsilon(curve.dtype) * magnitude + (magnitude == 0)
-    start = jnp.sum((0.5 * low + 0.5 * high) * lax.stop_gradient(along), -1) - reach
-    places = jnp.stack([start, start + 2 * reach], -1)
-    ends = places[..., None] * along[..., None, :] - (line[..., 2:] * line[..., :2])[..., None, :]
-    hits = _intersect(settings, curve, Bezier(jnp.where(usable[..., None], ends, jnp.nan)))
-
-    # Rounding the segment's ends moves the line, by more the farther off it is, and the intervals must allow for that.
-    growth = jnp.where(hits.kind == int(Kind.TRANSVERSAL), (1 + 2 * magnitude / reach)[..., None], 0)[..., None]
-    t_interval, s_interval = (
-        lax.stop_gradient(jnp.clip(bounds + growth * (bounds - value[..., None]), 0, 1))
-        for bounds, value in ((hits.t_interval, hits.t), (hits.s_interval, hits.s))
-    )
-    start, length = start[..., None], 2 * reach[..., None]
-    return hits._replace(
-        s=jnp.where(hits.valid, start + length * hits.s, 0),
-        t_interval=t_interval,
-        s_interval=jnp.where(hits.valid[..., None], start[..., None] + length[..., None] * s_interval, 0),
-    )
+@partial(jax.jit, static_argnums=(0, 1))
+def _intersect_on_mesh(settings: Settings, mesh: Mesh, f: Bezier, g: Bezier) -> Hits:
+    return over_mesh(partial(differentiable_hits, settings), mesh, f, g)

@@ -7,19 +7,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jbez._core.batching import batched
 from jbez._core.checks import check_integer
 from jbez._core.lanes import lanewise
 from jbez._core.numerics import epsilon
 from jbez._core.scalars import pick
 from jbez._core.status import Status
 from jbez._solvers.intervals import Interval
+from jbez._solvers.pool import Children
 from jbez.curves import Bezier
 from jbez.curves._internal import CurveLike
-from jbez.intersection._queries import flat_pairs, searchable
-from jbez.intersection.clipping._boxes import Children, ParameterBox, after_clip
+from jbez.intersection._queries import searchable
+from jbez.intersection.clipping._boxes import ParameterBox, after_clip
 from jbez.intersection.clipping._rules import Rule, rule_for
-from jbez.intersection.planar._pairs import Pair, PairTable, apart_on_tile
-from jbez.intersection.planar._settings import current_platform
+from jbez.intersection.planar._pairs import Pair, PairTable, apart_on_tile, in_one_type
 
 
 class Rounds(NamedTuple):
@@ -48,23 +49,27 @@ def clipping_rounds(
     if f.shape or g.shape:
         raise ValueError(f"f and g must be single curves (use vmap for more), got batches {f.shape} and {g.shape}")
     rule_for(method, bound)
-    sizes = check_integer(rounds, "rounds"), check_integer(max_boxes, "max_boxes", 1)
-    return _rounds(method, bound, *sizes, current_platform().fuse, f, g)
+    rounds, max_boxes = check_integer(rounds, "rounds"), check_integer(max_boxes, "max_boxes", 1)
+    return _rounds(f, g, method=method, bound=bound, rounds=rounds, max_boxes=max_boxes)
 
 
-@partial(jax.jit, static_argnums=range(5))
-def _rounds(method: str, bound: str | None, rounds: int, max_boxes: int, fuse: bool, f: Bezier, g: Bezier) -> Rounds:
-    rule, (_, f, g) = rule_for(method, bound), lax.stop_gradient(flat_pairs(f, g))
-    pair = PairTable.of(f, g, fuse).take(jnp.zeros(max_boxes, jnp.int32)).pairs()
+@batched(0, 0, tile=(1, 1), differentiable=False)
+def _rounds(f: Bezier, g: Bezier, *, method: str, bound: str | None, rounds: int, max_boxes: int) -> Rounds:
+    return lax.map(partial(_follow_pair, rule_for(method, bound), rounds, max_boxes), in_one_type(f, g))
+
+
+def _follow_pair(rule: Rule, rounds: int, max_boxes: int, curves: tuple[Bezier, Bezier]) -> Rounds:
+    f, g = curves
+    pair = PairTable.of(f[None], g[None]).take(jnp.zeros(max_boxes, jnp.int32)).pairs()
     slot = jnp.arange(max_boxes, dtype=jnp.int32)
 
     def one_round(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         corners, count = state
         box = ParameterBox(Interval(corners[:, 0], corners[:, 1]), Interval(corners[:, 2], corners[:, 3]))
-        apart = apart_on_tile(rule, pair, box, fuse)
-        children = lanewise(partial(_step, rule), pair, box, apart, fuse=fuse)
+        apart = apart_on_tile(rule, pair, box)
+        children = lanewise(partial(_step, rule), pair, box, apart)
         kept = jnp.stack([(slot < count) & (children.count > k) for k in range(2)], -1).ravel()
-        corners = jnp.stack(jax.tree.leaves(children[1:]), -1).reshape(-1, 4)
+        corners = jnp.stack(jax.tree.leaves(children.boxes), -1).reshape(-1, 4)
         place = jnp.where(kept, jnp.cumsum(kept, dtype=jnp.int32) - 1, max_boxes)
         state = jnp.zeros_like(state[0]).at[place].set(corners, mode="drop"), kept.sum(dtype=jnp.int32)
         return state, state
@@ -77,7 +82,7 @@ def _rounds(method: str, bound: str | None, rounds: int, max_boxes: int, fuse: b
     )
     status = jnp.where(counts.max() > max_boxes, jnp.int8(Status.INCOMPLETE), jnp.int8(Status.OK))
     status = jnp.where(valid_input, status, jnp.int8(Status.INVALID_INPUT))
-    return Rounds(corners.reshape(rounds + 1, max_boxes, 2, 2), slot < counts[:, None], status)
+    return Rounds(corners.reshape(rounds + 1, max_boxes, 2, 2), slot[None] < counts[:, None], status)
 
 
 def _step(rule: Rule, pair: Pair, box: ParameterBox, apart: Array) -> Children:
@@ -88,4 +93,4 @@ def _step(rule: Rule, pair: Pair, box: ParameterBox, apart: Array) -> Children:
     smallest = (jnp.maximum(*lengths) <= 64 * slack) | (
         jnp.maximum(box.t.width(), box.s.width()) <= 16 * epsilon(slack.dtype)
     )
-    return pick(smallest, Children(jnp.minimum(count, 1), box, box), children._replace(count=count))
+    return pick(smallest, Children(jnp.minimum(count, 1), (box, box)), children._replace(count=count))

@@ -12,44 +12,37 @@ import pytest
 
 import jbez
 from jbez import Bezier, Status
+from jbez._core.platforms import Platform, tuned_for
 from jbez.intersection import _queries
-from jbez.intersection.planar import _settings
 from jbez.intersection.planar._engine import find_hits
 from tests.intersection.oracle import solve
 from tests.intersection.test_contacts import assert_same_contacts, mixed_batch
 from tests.lowering import assert_gpu_ready
 
 
-@pytest.fixture
-def accelerator(monkeypatch):
-    monkeypatch.setattr(_queries, "current_platform", lambda mesh: _settings.ACCELERATOR)
+def rows_of(hits, size):
+    hits = jax.device_get(hits)
+    return [jbez.Hits(*(x[i, : hits.count[i]] if x.ndim > 1 else x[i] for x in hits)) for i in range(size)]
 
 
-def test_the_accelerator_settings_give_the_same_hits_in_few_rounds(accelerator, monkeypatch):
-    rng = np.random.default_rng(0)
-    f, g = rng.random((2, 100_000, 4, 2), np.float32)
-    settings = _queries.settings_for(f.dtype, 9)
-    hits, effort = find_hits(settings, Bezier(f), Bezier(g))
-    assert effort.rounds < 100 and (hits.status == Status.OK).all()
+def test_the_accelerator_settings_give_the_same_hits_in_few_rounds():
+    f, g = np.random.default_rng(0).random((2, 100_000, 4, 2), np.float32)
+    search = partial(find_hits, **_queries.settings_for(f.dtype, 9)._asdict(), counted=True)
+    with tuned_for(Platform.ACCELERATOR):
+        hits, effort = search(Bezier(f), Bezier(g))
+        assert effort.rounds.sum() < 100 and (hits.status == Status.OK).all()
 
-    hard = mixed_batch(np.float32)
-    size = hard.shape[1]
-    f[:size], g[:size] = hard
-    hits = jax.device_get(find_hits(settings, Bezier(f), Bezier(g))[0])
-    results = [jbez.Hits(*(x[i, : hits.count[i]] if x.ndim > 1 else x[i] for x in hits)) for i in range(300)]
-    monkeypatch.undo()
-    assert_same_contacts(results, solve(f[:300], g[:300]), lambda rows: rows)
+        hard = mixed_batch(np.float32)
+        f[: hard.shape[1]], g[: hard.shape[1]] = hard
+        hits = search(Bezier(f), Bezier(g))[0]
+    assert_same_contacts(rows_of(hits, 300), solve(f[:300], g[:300]), lambda rows: rows)
 
 
-def test_blocks_of_a_long_batch_join_up():
-    """Small blocks, so that the last one reaches back and the second stage needs several."""
-    f, g = mixed_batch(np.float32)[:, :119]
-    platform = _settings.CPU._replace(block=50, hard_block=8, tile=16, hard_tile=8)
-    hits, _ = find_hits(_queries.settings_for(f.dtype, 9)._replace(platform=platform), Bezier(f), Bezier(g))
-    results = [
-        jbez.Hits(*(x[i, : hits.count[i]] if x.ndim > 1 else x[i] for x in jax.device_get(hits))) for i in range(119)
-    ]
-    assert_same_contacts(results, solve(f, g), lambda rows: rows)
+def test_tiles_under_jit_agree_with_the_blocks_of_a_plain_call():
+    """So many that both stages need several tiles, and the last one reaches back."""
+    f, g = np.resize(mixed_batch(np.float32).swapaxes(0, 1), (2501, 2, 4, 2)).swapaxes(0, 1)
+    plain, traced = (rows_of(search(f, g), len(f)) for search in (jbez.intersect, jax.jit(jbez.intersect)))
+    assert_same_contacts(traced, plain, lambda rows: rows)
 
 
 CURVES = np.random.default_rng(0).random((300, 3, 2), np.float32)
@@ -66,7 +59,7 @@ CURVES = np.random.default_rng(0).random((300, 3, 2), np.float32)
         partial(jbez.fat_curve, degree=1),
     ],
 )
-def test_lowers_for_cuda(function, accelerator):
+def test_lowers_for_cuda(function):
     assert_gpu_ready(function, CURVES)
 
 

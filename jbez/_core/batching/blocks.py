@@ -23,6 +23,9 @@ _BLOCK_BYTES, _MOST_TILES = 2**18, 16
 # Below this share of a tile, waking another thread costs more than it saves.
 _LEAST_SHARE = 4
 
+# The cores already have a block each, so XLA should not split its loops among them again.
+_CPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
 _FLAG = Row((), np.dtype(bool))
 Index = slice | np.ndarray
 
@@ -42,7 +45,7 @@ def _compile(kernel: Kernel, platform: Platform, sharding: Any, default_device: 
     program.__name__ = kernel.name  # type: ignore[attr-defined]
     with tracing(platform):
         lowered = jax.jit(program).lower(*kernel.arguments(block, sharding))
-        return _Program(lowered.compile(), tile, block)
+        return _Program(lowered.compile(_CPU_OPTIONS if backend_of(sharding) == "cpu" else None), tile, block)
 
 
 register_backend_cache(_compile, "jbez block programs")

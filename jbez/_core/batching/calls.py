@@ -42,8 +42,8 @@ def batched(
     differentiable: derivatives run the function again, tile by tile. So a search says False, which makes them zero, and
         leaves them to a second, light function of what it found.
     resume: for a search in stages. The function returns `(result, unfinished)`. As long as rows are unfinished, they
-        are gathered and go through `resume.function(result, *arguments)`, which returns the same. A plain call compiles
-        that only once a row needs it.
+        are gathered and go through `resume.function(result, *arguments)`, which returns the same and gets the
+        options that it names. A plain call compiles it only once a row needs it.
     """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -80,32 +80,43 @@ class _Signature(NamedTuple):
     shared: int
     x64: bool
 
+    def split(self) -> tuple[tuple[Row, ...], tuple[Row, ...]]:
+        return self.rows[: self.shared], self.rows[self.shared :]
+
 
 @lru_cache(1024)
 def _kernel(first: Stage, resume: Stage | None, differentiable: bool, signature: _Signature, options: Any) -> Kernel:
-    shared, inputs = signature.rows[: signature.shared], signature.rows[signature.shared :]
-
-    def call(stage: Stage, count: Array, operands: list[Array], *before: Any) -> Any:
-        leaves = [operands[signature.order.index(k)] for k in range(len(signature.order))]
-        counted = {"count": count} if "count" in inspect.signature(stage.function).parameters else {}
-        return stage.function(*before, *signature.structure.unflatten(leaves), **dict(options), **counted)
-
-    def begin(count: Array, common: list[Array], rows: list[Array]) -> list[Array]:
-        found = call(first, count, common + rows)
+    def begin(count: Array, shared: list[Array], rows: list[Array]) -> list[Array]:
+        found = _call(first, signature, options, count, shared + rows)
         kernel.structure = jax.tree.structure(found if resume is None else found[0])
         return jax.tree.leaves(found)
 
-    def make_resume(kernel: Kernel) -> Kernel:
+    def make_resume() -> Kernel:
         assert resume is not None
+        # Calls that differ only in options that it does not take share one program.
+        taken = tuple(option for option in options if option[0] in inspect.signature(resume.function).parameters)
+        return _resume_kernel(resume, signature, taken, kernel.structure, tuple(kernel.outputs()))
 
-        def go_on(count: Array, common: list[Array], rows: list[Array]) -> list[Array]:
-            return jax.tree.leaves(call(resume, count, common + rows, kernel.structure.unflatten(rows[len(inputs) :])))
-
-        return Kernel(resume.function.__name__, go_on, shared, [*inputs, *kernel.outputs()], _tiles(resume))
-
-    name = first.function.__name__
+    name, (shared, inputs) = first.function.__name__, signature.split()
     kernel = Kernel(name, begin, shared, inputs, _tiles(first), None, differentiable, make_resume if resume else None)
     return kernel
+
+
+@lru_cache(1024)
+def _resume_kernel(stage: Stage, signature: _Signature, options: Any, result: Any, outputs: tuple[Row, ...]) -> Kernel:
+    shared, inputs = signature.split()
+
+    def go_on(count: Array, shared: list[Array], rows: list[Array]) -> list[Array]:
+        before = result.unflatten(rows[len(inputs) :])
+        return jax.tree.leaves(_call(stage, signature, options, count, shared + rows, before))
+
+    return Kernel(stage.function.__name__, go_on, shared, inputs + outputs, _tiles(stage))
+
+
+def _call(stage: Stage, signature: _Signature, options: Any, count: Array, operands: list[Array], *before: Any) -> Any:
+    leaves = [operands[signature.order.index(k)] for k in range(len(signature.order))]
+    counted = {"count": count} if "count" in inspect.signature(stage.function).parameters else {}
+    return stage.function(*before, *signature.structure.unflatten(leaves), **dict(options), **counted)
 
 
 def _tiles(stage: Stage) -> dict[Platform, int]:

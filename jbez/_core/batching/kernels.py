@@ -62,7 +62,7 @@ class Kernel:
         tiles: dict[Platform, int],
         outputs: Sequence[Row] | None = None,
         differentiable: bool = True,
-        make_resume: Callable[["Kernel"], "Kernel"] | None = None,
+        make_resume: Callable[[], "Kernel"] | None = None,
     ) -> None:
         self.name, self.function, self.shared, self.inputs = name, function, tuple(shared), tuple(inputs)
         self.tiles, self.differentiable, self.resumable = tiles, differentiable, make_resume is not None
@@ -92,7 +92,7 @@ class Kernel:
     @cached_property
     def resume(self) -> "Kernel":
         assert self._make_resume is not None
-        return self._make_resume(self)
+        return self._make_resume()
 
     def tile(self, platform: Platform, rows: int | None = None) -> int:
         """The rows of a tile: what suits the platform and fits in memory, and splits so many `rows` evenly."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
+from math import prod
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jbez._core.batching.arguments import broadcast, sort_out
 
@@ -100,25 +101,28 @@ def check_mesh(mesh: Any) -> None:
         raise ValueError(f"mesh must be a jax.sharding.Mesh with at least one device, or None, got {mesh!r}")
 
 
-def over_mesh(function: Callable[..., Any], mesh: Mesh | None, *arguments: Any) -> Any:
-    """`function(*arguments)`, with every device working alone on its share of the leading axis."""
-    size = len(jax.tree.leaves(arguments)[0])
-    if mesh is None or size == 0:
+def over_mesh(function: Callable[..., Any], mesh: Mesh, *arguments: Any) -> Any:
+    """`function` of containers of floats, with their common batch flattened and shared out among all the devices."""
+    given = sort_out(arguments, [0] * len(arguments))
+    size, rank, shares = prod(given.batch), len(given.batch), PartitionSpec(mesh.axis_names)
+    if size == 0:
         return function(*arguments)
-    shares = PartitionSpec(mesh.axis_names)
-    explicit = AxisType.Explicit in mesh.axis_types
+
+    def placed(array: Array, spec: PartitionSpec) -> Array:
+        return jax.reshard(array, NamedSharding(mesh, spec)) if mesh.explicit_axes else array
+
+    # On explicit axes, JAX will not reshape or cut an array that is split.
+    stays_split = rank == 1 and size % mesh.size == 0
 
     def padded(array: Array) -> Array:
-        if size % mesh.size:
-            # NaN is invalid input, which the search drops at once.
+        if not stays_split:
+            array = placed(array, PartitionSpec()).reshape(size, *array.shape[rank:])
+            # NaN is invalid input, which a search drops at once.
             array = jnp.pad(array, [(0, -size % mesh.size)] + [(0, 0)] * (array.ndim - 1), constant_values=jnp.nan)
-        return jax.sharding.reshard(array, jax.NamedSharding(mesh, shares)) if explicit else array
+        return placed(array, shares)
 
     def trimmed(array: Array) -> Array:
-        if size % mesh.size == 0:
-            return array
-        # An uneven batch cannot stay split.
-        return (jax.sharding.reshard(array, jax.NamedSharding(mesh, PartitionSpec())) if explicit else array)[:size]
+        return array if stays_split else placed(array, PartitionSpec())[:size].reshape(given.batch + array.shape[1:])
 
     spread = jax.shard_map(function, mesh=mesh, in_specs=shares, out_specs=shares)
-    return jax.tree.map(trimmed, spread(*jax.tree.map(padded, arguments)))
+    return jax.tree.map(trimmed, spread(*given.structure.unflatten(map(padded, broadcast(given)))))

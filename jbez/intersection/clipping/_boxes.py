@@ -9,6 +9,7 @@ from jbez._core.lanes import decided
 from jbez._core.numerics import epsilon
 from jbez._core.scalars import pick
 from jbez._solvers.intervals import Interval
+from jbez._solvers.pool import Children
 
 
 class ParameterBox(NamedTuple):
@@ -34,14 +35,6 @@ class Clip(NamedTuple):
         return (self.kept.t.low <= self.kept.t.high) & (self.kept.s.low <= self.kept.s.high)
 
 
-class Children(NamedTuple):
-    """The first `count` of these two boxes go on."""
-
-    count: Array  # type: ignore[assignment]
-    first: ParameterBox
-    second: ParameterBox
-
-
 def children(box: ParameterBox, alive: Array, split: Array, along_t: Array, hole: Interval, mirrored: bool) -> Children:
     """The box itself or, with `split`, its parts on either side of `hole`, an interval of t or of s."""
     box, alive, split, along_t, hole = decided((box, alive, split, along_t, hole))
@@ -53,7 +46,7 @@ def children(box: ParameterBox, alive: Array, split: Array, along_t: Array, hole
         first, second = first.above_diagonal(), second.above_diagonal()
         has_first, has_second = first.t.low < first.s.high, split & (second.t.low < second.s.high)
         first, alive, split = pick(has_first, first, second), alive & (has_first | has_second), has_first & has_second
-    return Children(alive.astype(jnp.int32) + (alive & split), first, second)
+    return Children(alive.astype(jnp.int32) + (alive & split).astype(jnp.int32), (first, second))
 
 
 # Off centre, so that the roots of symmetric curves do not fall on the cut.

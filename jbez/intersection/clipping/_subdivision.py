@@ -37,7 +37,7 @@ BOUNDS: dict[str, Callable[[Array, Array], Array]] = {
 def apart(bound: str, f: Piece, g: Piece, slack: Array) -> Array:
     on_f, on_g = (jnp.stack([jnp.stack(piece.x, -1), jnp.stack(piece.y, -1)], -1) for piece in (f, g))
     on_g += jnp.stack(g.origin.minus(f.origin), -1)[:, None]
-    widened = on_g[:, :, None] + slack[:, None, None, None] * _TRIANGLE.astype(slack.dtype)
+    widened = on_g[:, :, None] + slack[:, None, None, None] * _TRIANGLE.astype(slack.dtype)[None, None]
     return ~BOUNDS[bound](on_f, widened.reshape(len(slack), -1, 2))
 
 

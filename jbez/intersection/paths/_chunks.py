@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jbez._core.platforms import default_backend
 from jbez.curves import Bezier
 from jbez.intersection._hits import Hits
 from jbez.intersection.paths._filters import CurveSet
 from jbez.intersection.paths._joints import Side, is_overlap_end, locate_hits
-from jbez.intersection.planar._settings import current_platform
 
 Pairs = tuple[np.ndarray, np.ndarray]
 
@@ -62,7 +62,7 @@ def search_in_chunks(
 
 def chunk_size(n: int, m: int) -> int:
     """What the platform searches at once; less where high degrees need many slots for hits."""
-    return current_platform().block * 10 // max(n * m, 10)
+    return (80_000 if default_backend() == "cpu" else 2_500_000) // max(n * m, 10)
 
 
 def _rechunk(pairs: Iterable[Pairs], size: int) -> Iterator[Pairs]:

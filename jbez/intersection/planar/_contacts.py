@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jbez._core.lanes import decided, lanewise, subprogram
 from jbez._core.numerics import epsilon
@@ -22,8 +22,7 @@ from jbez.intersection.clipping._boxes import POOR_GAIN, ParameterBox, children
 from jbez.intersection.clipping._fat_lines import fat_line_constraints, hull_clip, strip_constraints
 from jbez.intersection.clipping._pieces import Piece
 from jbez.intersection.planar._pairs import Pair
-from jbez.intersection.planar._pool import Verdict, repeat
-from jbez.intersection.planar._settings import Settings
+from jbez.intersection.planar._search import Verdict
 
 # In units of a pair's noise: a gap below 1 is a contact, one above 2 is dropped, and one below _CLOSE needs no further
 # look. The levels differ so that rounding cannot break one contact into several.
@@ -59,23 +58,23 @@ class _Aligned(NamedTuple):
     turns: tuple[Array, Array]  # Where each piece stops and turns, or -1.
 
 
-def examine(settings: Settings, pair: Pair, box: ParameterBox) -> Verdict:
-    fuse = settings.platform.fuse
-    aligned = lanewise(_align, pair, box, fuse=fuse)
+def examine(mirrored: bool, pair: Pair, box: ParameterBox) -> Verdict:
+    aligned = lanewise(_align, pair, box)
 
     # The first and the last sample lie just outside the shared abscissae, and enclose all contacts.
     nodes = _nodes(max(aligned.f.degree, aligned.g.degree)).astype(pair.noise.dtype)[:, None]
     outside = np.sign(nodes - np.clip(nodes, 0, 1))
-    abscissae = aligned.shared.low + np.clip(nodes, 0, 1) * aligned.shared.width() + outside * aligned.slack
+    low, width, slack = aligned.shared.low[None], aligned.shared.width()[None], aligned.slack[None]
+    abscissae = low + np.clip(nodes, 0, 1) * width + outside * slack
 
     def step(_: Array, guesses: tuple[Array, Array]) -> tuple[Array, Array]:
-        return lanewise(_approach_both, aligned.f, aligned.g, abscissae, pair.noise, guesses, fuse=fuse)
+        return lanewise(_approach_both, aligned.f, aligned.g, abscissae, pair.noise, guesses)
 
     unknown = jnp.full_like(abscissae, -1)
-    u, v = repeat(_APPROACH_STEPS, step, (unknown, unknown), abscissae)
-    samples = lanewise(_sample, aligned.f, aligned.g, abscissae, u, v, fuse=fuse)
+    u, v = lax.fori_loop(0, _APPROACH_STEPS, step, (unknown, unknown))
+    samples = lanewise(_sample, aligned.f, aligned.g, abscissae, u, v)
     rows = [_Sample(*row) for row in zip(*map(jnp.unstack, samples), strict=True)]
-    return lanewise(partial(_judge, settings.mirrored), aligned, rows, box, pair.noise, fuse=fuse)
+    return lanewise(partial(_judge, mirrored), aligned, rows, box, pair.noise)
 
 
 def _nodes(degree: int) -> np.ndarray:

@@ -14,8 +14,7 @@ from jbez.intersection.clipping._boxes import ParameterBox, after_clip
 from jbez.intersection.clipping._pieces import Piece
 from jbez.intersection.clipping._rules import Rule
 from jbez.intersection.planar._pairs import Pair, apart_on_tile
-from jbez.intersection.planar._pool import Verdict
-from jbez.intersection.planar._settings import Settings
+from jbez.intersection.planar._search import Verdict
 
 # Clipped boxes keep this margin, so that a root is seldom near an edge, where it could not be proved to be inside.
 _MARGIN = 1 / 128
@@ -34,26 +33,25 @@ class Hit(NamedTuple):
 HIT_FIELDS = 8
 
 
-def examine(rule: Rule, settings: Settings, pair: Pair, box: ParameterBox) -> Verdict:
-    fuse = settings.platform.fuse
-    apart = apart_on_tile(rule, pair, box, fuse)
-    return lanewise(partial(_examine, rule, settings), pair, box, apart, fuse=fuse)
+def examine(rule: Rule, tol: float, mirrored: bool, pair: Pair, box: ParameterBox) -> Verdict:
+    apart = apart_on_tile(rule, pair, box)
+    return lanewise(partial(_examine, rule, tol, mirrored), pair, box, apart)
 
 
-def _examine(rule: Rule, settings: Settings, pair: Pair, box: ParameterBox, apart: Array) -> Verdict:
+def _examine(rule: Rule, tol: float, mirrored: bool, pair: Pair, box: ParameterBox, apart: Array) -> Verdict:
     f, g, slack = pair.cut(box)
-    crosses, crossing = _only_crossing(pair, box, f, g, slack, settings.tol)
+    crosses, crossing = _only_crossing(pair, box, f, g, slack, tol)
     joins, joint = _only_joint(pair, box, f, g)
     settled = ~pair.valid() | apart
-    if settings.mirrored:
+    if mirrored:
         settled |= (box.s.low <= box.t.high) & _advance(f.legs() + g.legs(), f.chord().plus(g.chord()), 0)
         joins &= (joint.t == 0) & (joint.s == 1)
     crosses, joins, settled = decided((crosses, joins, settled))
     found = (crosses | joins) & ~settled
     lengths = f.span().taxicab(), g.span().taxicab()
-    rest = after_clip(box, rule.clip(f, g, slack), lengths, _MARGIN, settings.mirrored)
+    rest = after_clip(box, rule.clip(f, g, slack), lengths, _MARGIN, mirrored)
     rest = rest._replace(count=jnp.where(found | settled, 0, rest.count))
-    return Verdict(rest, found, pick(joins, joint, crossing), _same_chord_line(f, g, slack) & (not settings.mirrored))
+    return Verdict(rest, found, pick(joins, joint, crossing), _same_chord_line(f, g, slack) & (not mirrored))
 
 
 def _same_chord_line(f: Piece, g: Piece, slack: Array) -> Array:

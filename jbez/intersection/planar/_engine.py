@@ -1,23 +1,31 @@
-"""The whole search for a flat batch of pairs: both stages, a block at a time, into the arrays of `Hits`."""
+"""The whole search. The first stage takes every pair, and the second starts afresh on those that it gave up on."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jbez._core.batching import Stage, batched
 from jbez._core.lanes import separated
+from jbez._core.platforms import on_cpu
+from jbez._solvers.pool import Effort, Limits
 from jbez.curves import Bezier
 from jbez.intersection._hits import Hits
 from jbez.intersection.clipping._rules import rule_for
 from jbez.intersection.planar import _contacts, _crossings
-from jbez.intersection.planar._delivery import deliver, empty_hits
+from jbez.intersection.planar._delivery import deliver
 from jbez.intersection.planar._merging import merge
-from jbez.intersection.planar._pairs import PairTable
-from jbez.intersection.planar._pool import Effort, Findings, Limits, repeat, search
+from jbez.intersection.planar._pairs import PairTable, in_one_type
 from jbez.intersection.planar._refinement import refine
-from jbez.intersection.planar._settings import Settings
+from jbez.intersection.planar._search import search
+from jbez.intersection.planar._settings import Clipping, Scope
 
+# Pairs that share a pool, and boxes in one of its rounds: on a CPU, and on an accelerator. A CPU's are not powers of
+# two, as the many arrays that one loop writes would then compete for the same cache sets.
+_FIRST_PAIRS, _FIRST_BOXES = (4000, 262144), (240, 131072)
+_SECOND_PAIRS, _SECOND_BOXES = (240, 2048), (80, 8192)
 # Plain crossings are settled well before this depth; the second stage is quicker for the rest.
 _FIRST_STAGE_DEPTH = 18
 
@@ -27,67 +35,47 @@ def default_slots(n: int, m: int) -> int:
     return max(n * m, 2 * n, 2 * m)
 
 
-@partial(jax.jit, static_argnums=0)
-def find_hits(settings: Settings, f: Bezier, g: Bezier) -> tuple[Hits, Effort]:
-    """The hits of two batches of shape `(pairs,)`, and the effort that they took."""
-    size, zero = len(f), jnp.int32(0)
-    start = empty_hits(size, settings.slots, f.dtype), Effort(zero, zero)
-    if size == 0:
-        return start
-    slots = max(settings.slots, default_slots(f.degree, g.degree))
-    blocks = -(-size // max(settings.platform.block * 10 // max(slots, 10), 1))
-    block = -(-size // blocks)
-
-    def one_block(number: Array, state: tuple[Hits, Effort]) -> tuple[Hits, Effort]:
-        # The last block reaches back so as to be full, and skips the pairs that are already done.
-        offset = jnp.minimum(number * block, size - block)
-        f_block, g_block = jax.tree.map(lambda array: lax.dynamic_slice_in_dim(array, offset, block), (f, g))
-        first = number * block - offset
-        table = PairTable.of(f_block, g_block, settings.platform.fuse)
-        findings = _second_stage(settings, table, _first_stage(settings, table, first, slots))
-        hits, rounds = deliver(
-            state[0], findings, f_block, table.pairs().valid(), offset, first, settings.platform.fuse
-        )
-        return hits, state[1].plus(findings.effort).plus(Effort(rounds, zero))
-
-    hits, effort = repeat(blocks, one_block, start, f.points)
-    return hits._replace(valid=jnp.arange(settings.slots, dtype=jnp.int32) < hits.count[:, None]), effort
+def _second_stage(
+    before: tuple[Hits, Effort | None], f: Bezier, g: Bezier, *, scope: Scope, count: Array
+) -> tuple[Any, Array]:
+    f, g = in_one_type(f, g)
+    table, bezout = PairTable.of(f, g), f.degree * g.degree
+    # Room for a tangency or an overlap's end at each possible hit, several times over.
+    limits = Limits(_boxes(_SECOND_BOXES, 4 * len(table)), scope.max_depth, 2048 + 32 * bezout)
+    zones = search(
+        partial(_contacts.examine, scope.mirrored), table, count, limits, 80 + 2 * bezout, _contacts.ZONE_FIELDS
+    )
+    pairs = separated(table.pairs())
+    found = refine(pairs, merge(pairs, zones), _room(scope, f, g), scope.mirrored)
+    hits, effort = deliver(found._replace(exhausted=zones.exhausted | found.exhausted), f, pairs.valid(), scope.slots)
+    spent = before[1] and before[1].plus(_on_first_row(effort.plus(zones.effort), len(table)))
+    return (hits, spent), jnp.zeros(len(table), bool)
 
 
-def _tile(most: int, pairs: int, boxes_a_pair: int) -> int:
-    return min(most, 8 * -(-pairs * boxes_a_pair // 8))
+@batched(0, 0, tile=_FIRST_PAIRS, resume=Stage(_second_stage, _SECOND_PAIRS))
+def find_hits(
+    f: Bezier, g: Bezier, *, clipping: Clipping, scope: Scope, counted: bool = False, count: Array
+) -> tuple[Any, Array]:
+    """The `Hits` of each pair and, if `counted`, an `Effort` whose sums over the batch are the search's."""
+    f, g = in_one_type(f, g)
+    table = PairTable.of(f, g)
+    depth = min(scope.max_depth, _FIRST_STAGE_DEPTH)
+    # A crossing takes about four boxes; a pair that needs twice that for each possible one is better off in stage two.
+    limits = Limits(_boxes(_FIRST_BOXES, 2 * len(table)), depth, 32 + 8 * f.degree * g.degree)
+    examine = partial(_crossings.examine, rule_for(clipping.method, clipping.bound), clipping.tol, scope.mirrored)
+    found = search(examine, table, count, limits, _room(scope, f, g), _crossings.HIT_FIELDS)
+    hits, effort = deliver(found, f, table.pairs().valid(), scope.slots)
+    return (hits, _on_first_row(effort, len(table)) if counted else None), found.exhausted
 
 
-def _first_stage(settings: Settings, table: PairTable, first: Array, slots: int) -> Findings:
-    size, bezout = len(table), table.bezout_bound()
-    tile = _tile(settings.platform.tile, size, 2)
-    limits = Limits(tile, min(settings.max_depth, _FIRST_STAGE_DEPTH), 32 + 8 * bezout, slots)
-    examine = partial(_crossings.examine, rule_for(settings.method, settings.bound), settings)
-    return search(examine, table, first, jnp.int32(size), limits, _crossings.HIT_FIELDS, settings.platform.fuse)
+def _room(scope: Scope, f: Bezier, g: Bezier) -> int:
+    """All hits are found even if fewer are wanted, so that those kept are the first."""
+    return max(scope.slots, default_slots(f.degree, g.degree))
 
 
-def _second_stage(settings: Settings, table: PairTable, findings: Findings) -> Findings:
-    """Search afresh the pairs that the first stage gave up on. If there are none, this costs nothing."""
-    platform, (slots, size, _), bezout = settings.platform, findings.records.shape, table.bezout_bound()
-    block = min(platform.hard_block, size)
-    limits = Limits(_tile(platform.hard_tile, block, 4), settings.max_depth, 2048 + 32 * bezout, 80 + 2 * bezout)
-    numbers = jnp.cumsum(findings.exhausted, dtype=jnp.int32)
+def _boxes(most: tuple[int, int], useful: int) -> int:
+    return min(most[0] if on_cpu() else most[1], 8 * -(-useful // 8))
 
-    def one_block(number: Array, done: Findings) -> Findings:
-        place = jnp.where(findings.exhausted & (numbers > number * block), numbers - 1 - number * block, block)
-        index = jnp.full(block, size, jnp.int32).at[place].set(jnp.arange(size, dtype=jnp.int32), mode="drop")
-        hard = table.take(jnp.minimum(index, size - 1))
-        end = jnp.minimum(numbers[-1] - number * block, block)
-        zones = search(
-            partial(_contacts.examine, settings), hard, jnp.int32(0), end, limits, _contacts.ZONE_FIELDS, platform.fuse
-        )
-        pairs = separated(hard.pairs(), platform.fuse)
-        hits = refine(pairs, merge(pairs, zones, platform.fuse), slots, settings)
-        return Findings(
-            done.records.at[:, index].set(hits.records, mode="drop"),
-            done.count.at[index].set(hits.count, mode="drop"),
-            done.exhausted.at[index].set(zones.exhausted | hits.exhausted, mode="drop"),
-            done.effort.plus(zones.effort).plus(hits.effort),
-        )
 
-    return repeat(lax.div(numbers[-1] + (block - 1), jnp.int32(block)), one_block, findings, table.rows)
+def _on_first_row(effort: Effort, size: int) -> Effort:
+    return jax.tree.map(lambda total: jnp.zeros(size, jnp.int32).at[0].set(total), effort)

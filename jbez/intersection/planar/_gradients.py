@@ -1,4 +1,4 @@
-"""The search under JAX's transformations: mapped axes are folded into the pool, and derivatives are implicit."""
+"""How hits move with the curves."""
 
 from functools import partial
 from typing import Any
@@ -7,54 +7,42 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jbez._core.batching import batched, is_traced
 from jbez._core.indexing import add_at, gather
 from jbez._core.scalars import Vec
+from jbez._solvers.implicit import follow
 from jbez.curves import Bezier
 from jbez.intersection._hits import Hits, Kind
 from jbez.intersection.planar._delivery import list_hits
 from jbez.intersection.planar._engine import find_hits
-from jbez.intersection.planar._pairs import ControlPolygon, polygon
+from jbez.intersection.planar._pairs import ControlPolygon, in_one_type, polygon
 from jbez.intersection.planar._settings import Settings
 
+# For fewer, a second way to compute the changes is not worth its compilation.
 _FEW_PAIRS = 256
-
-
-def _pooled(settings: Settings, f: Bezier, g: Bezier) -> Hits:
-    @jax.custom_batching.custom_vmap
-    def search(f: Bezier, g: Bezier) -> Hits:
-        return find_hits(settings, f, g)[0]
-
-    @search.def_vmap
-    def _fold(size: int, mapped: list[Any], f: Bezier, g: Bezier) -> tuple[Hits, Hits]:
-        spread = jax.tree.map(lambda x, has: x if has else jnp.broadcast_to(x, (size, *x.shape)), [f, g], mapped)
-        pairs = spread[0].shape[1]
-        hits = _pooled(settings, *jax.tree.map(lambda x: x.reshape(size * pairs, *x.shape[2:]), spread))
-        return jax.tree.map(lambda x: x.reshape(size, pairs, *x.shape[1:]), hits), jax.tree.map(lambda _: True, hits)
-
-    return search(f, g)
-
-
-def differentiable_hits(settings: Settings, f: Bezier, g: Bezier) -> Hits:
-    """The hits of two batches of shape `(pairs,)`."""
-    hits = _pooled(settings, *lax.stop_gradient((f, g)))
-    t, s, points = _follow(f, g, (hits.t, hits.s, hits.points), hits.kind, hits.count)
-    return hits._replace(t=t, s=s, points=points)
-
 
 _Places = tuple[Array, Array, Array]
 
 
-@jax.custom_jvp
-def _follow(f: Bezier, g: Bezier, places: _Places, kind: Array, count: Array) -> _Places:
-    """The `t`, `s` and `points` that the search found, as functions of the curves."""
-    return places
+def differentiable_hits(settings: Settings, f: Bezier, g: Bezier) -> Hits:
+    """The hits of two batches that broadcast."""
+    hits = find_hits(f, g, **settings._asdict())[0]
+    if not is_traced((f, g)):
+        return hits
+    t, s, points = follow(_hit_motion, (f, g, hits.kind), (hits.t, hits.s, hits.points))
+    return hits._replace(t=t, s=s, points=points)
 
 
-@_follow.defjvp
-def _implicit(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[_Places, _Places]:
-    f, g, _, kind, count = primals
-    t, s, _ = places = _follow(*primals)
+def _hit_motion(inputs: tuple[Bezier, Bezier, Array], places: _Places, changes: tuple[Any, ...]) -> _Places:
+    f, g, kind = inputs
+    return _changes_of_hits((f, changes[0]), (g, changes[1]), (*places[:2], kind))
+
+
+@batched(2, 2, 1, tile=(2000, 2**17))
+def _changes_of_hits(f: tuple[Bezier, Bezier], g: tuple[Bezier, Bezier], hits: tuple[Array, Array, Array]) -> _Places:
+    t, s, kind = hits
     size, slots = t.shape
+    count = jnp.sum(kind != int(Kind.NONE), -1, jnp.int32)
     # Most slots are empty, so it is cheaper to work on a list of the hits, whenever they fit in a short one.
     room = max(size, size * slots // 8)
 
@@ -65,17 +53,18 @@ def _implicit(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[_Pla
         pair, slot, filled = list_hits(count, jnp.int32(0), room)
         place = pair * slots + jnp.where(filled, slot, 0)
         t_list, s_list, kinds = (gather(x.ravel(), place) for x in (t, s, kind))
-        changes = _changes(jax.tree.map(lambda x: gather(x, pair), curves), t_list, s_list, kinds * filled)
+        changes = _changes(jax.tree.map(lambda x: gather(x, pair), curves), t_list, s_list, jnp.where(filled, kinds, 0))
         spread = (add_at(jnp.zeros_like(x, shape=(t.size, *x.shape[1:])), place, x) for x in changes)
         dt, ds, points = (x.reshape(size, slots, *x.shape[1:]) for x in spread)
         return dt, ds, points
 
-    operands = (f, g, *tangents[:2]), t, s
+    operands = (*in_one_type(f[0], g[0]), *in_one_type(f[1], g[1])), t, s
     if size < _FEW_PAIRS:
-        return places, on_every_slot(*operands)
+        return on_every_slot(*operands)
     # Without the checkpoint, reverse mode would store the intermediate arrays of both branches.
-    either = jax.checkpoint(partial(lax.cond, count.sum() <= room, on_a_list, on_every_slot), prevent_cse=False)
-    return places, either(*operands)
+    return jax.checkpoint(partial(lax.cond, count.sum() <= room, on_a_list, on_every_slot), prevent_cse=False)(
+        *operands
+    )
 
 
 def _changes(curves: tuple[Bezier, ...], t: Array, s: Array, kind: Array) -> _Places:

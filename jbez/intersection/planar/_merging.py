@@ -15,7 +15,7 @@ from jbez.intersection.clipping._boxes import ParameterBox
 from jbez.intersection.clipping._pieces import Piece
 from jbez.intersection.planar._contacts import Zone
 from jbez.intersection.planar._pairs import Pair
-from jbez.intersection.planar._pool import Findings, loop, repeat
+from jbez.intersection.planar._search import Findings
 
 
 class Contacts(NamedTuple):
@@ -26,9 +26,9 @@ class Contacts(NamedTuple):
     rounds: Array
 
 
-def zone_at(zones: Array, slots: Array, fuse: bool) -> Zone:
+def zone_at(zones: Array, slots: Array) -> Zone:
     """The zone in the given slot of each pair."""
-    return separated(_as_zone(gather(zones, (slots, jnp.arange(len(slots), dtype=jnp.int32)))), fuse)
+    return separated(_as_zone(gather(zones, (slots, jnp.arange(len(slots), dtype=jnp.int32)))))
 
 
 def _as_zone(rows: Array) -> Zone:
@@ -49,7 +49,7 @@ _CHAIN, _POINT, _FORWARD_OVERLAP, _BACKWARD_OVERLAP, _DONE, _GONE = range(6)
 _Merging = tuple[Array, Array, Array, Array]
 
 
-def merge(pair: Pair, findings: Findings, fuse: bool) -> Contacts:
+def merge(pair: Pair, findings: Findings) -> Contacts:
     """Let one zone of each pair at a time take in those that touch it, until none can."""
     slots, size, _ = findings.records.shape
     slot, pairs = lax.broadcasted_iota(jnp.int32, (slots, size), 0), jnp.arange(size, dtype=jnp.int32)
@@ -58,27 +58,27 @@ def merge(pair: Pair, findings: Findings, fuse: bool) -> Contacts:
     def one_turn(state: _Merging) -> _Merging:
         zones, stages, turns, rounds = state
         own_stage, own_slot = lax.div(turns, jnp.int32(slots)), lax.rem(turns, jnp.int32(slots))
-        before = zone_at(zones, own_slot, fuse)
+        before = zone_at(zones, own_slot)
 
         def meet(other: Array, scan: tuple[Zone, Array]) -> tuple[Zone, Array]:
             own, stages = scan
             zone, stage = (lax.dynamic_index_in_dim(array, other, keepdims=False) for array in (zones, stages))
-            own, stage = lanewise(_absorb, own, own_stage, _as_zone(zone), stage, own_slot == other, fuse=fuse)
+            own, stage = lanewise(_absorb, own, own_stage, _as_zone(zone), stage, own_slot == other)
             return own, lax.dynamic_update_index_in_dim(stages, stage, other, 0)
 
-        own, stages = repeat(used, meet, (before, stages), zones)
-        own, own_stage = lanewise(_promote, pair, before, own, own_stage, fuse=fuse)
+        own, stages = lax.fori_loop(0, used, meet, (before, stages))
+        own, own_stage = lanewise(_promote, pair, before, own, own_stage)
         zones = zones.at[own_slot, pairs].set(jnp.stack(jax.tree.leaves(own), -1), mode="promise_in_bounds")
-        stages = jnp.where(slot == own_slot, own_stage, stages)
+        stages = jnp.where(slot == own_slot[None], own_stage[None], stages)
         return zones, stages, jnp.min(stages * slots + slot, 0), rounds + used + 1
 
     def waiting(state: _Merging) -> Array:
         return jnp.min(state[2]) < _DONE * slots
 
     stretch = findings.records[..., -2] != 0
-    stages = jnp.where(slot < findings.count, jnp.where(stretch, jnp.int32(_CHAIN), _POINT), _GONE)
+    stages = jnp.where(slot < findings.count[None], jnp.where(stretch, jnp.int32(_CHAIN), _POINT), _GONE)
     start = findings.records, stages, jnp.min(stages * slots + slot, 0), jnp.int32(0)
-    zones, stages, _, rounds = loop(waiting, one_turn, start, findings.records)
+    zones, stages, _, rounds = lax.while_loop(waiting, one_turn, start)
     return Contacts(zones, stages == _DONE, rounds)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jbez._core.indexing import gather
@@ -57,9 +58,9 @@ class PairTable:
         self.rows, self.layout = rows, layout
 
     @classmethod
-    def of(cls, f: Bezier, g: Bezier, fuse: bool) -> "PairTable":
+    def of(cls, f: Bezier, g: Bezier) -> "PairTable":
         """From two batches of shape `(pairs,)`."""
-        fields, layout = jax.tree.flatten(lanewise(_normalise, polygon(f), polygon(g), fuse=fuse))
+        fields, layout = jax.tree.flatten(lanewise(_normalise, polygon(f), polygon(g)))
         return cls(jnp.stack(fields, -1), layout)
 
     def __len__(self) -> int:
@@ -71,9 +72,10 @@ class PairTable:
     def pairs(self) -> Pair:
         return self.layout.unflatten(jnp.unstack(self.rows, axis=-1))
 
-    def bezout_bound(self) -> int:
-        f, g, _ = self.layout.unflatten([None] * self.rows.shape[1])
-        return (len(f.x) - 1) * (len(g.x) - 1)
+
+def in_one_type(f: Bezier, g: Bezier) -> tuple[Bezier, Bezier]:
+    dtype = np.promote_types(f.dtype, g.dtype)
+    return jax.tree.map(lambda array: array.astype(dtype), (f, g))
 
 
 def polygon(curve: Bezier) -> ControlPolygon:
@@ -107,8 +109,8 @@ def _normalise(f: ControlPolygon, g: ControlPolygon) -> Pair:
     return pair._replace(noise=jnp.where(valid, noise, 0))
 
 
-def apart_on_tile(rule: Rule, pair: Pair, box: ParameterBox, fuse: bool) -> Array:
+def apart_on_tile(rule: Rule, pair: Pair, box: ParameterBox) -> Array:
     """The boxes that a rule drops ahead of its elementwise part."""
     if rule.apart is None:
         return jnp.zeros_like(pair.noise, bool)
-    return rule.apart(*lanewise(Pair.cut, pair, box, fuse=fuse))
+    return rule.apart(*lanewise(Pair.cut, pair, box))

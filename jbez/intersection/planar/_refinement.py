@@ -12,14 +12,14 @@ from jbez._core.lanes import lanewise
 from jbez._core.numerics import epsilon
 from jbez._core.scalars import Vec, clamp, pick, tiny
 from jbez._solvers.intervals import Interval, whole
+from jbez._solvers.pool import Effort
 from jbez.intersection._hits import Kind
 from jbez.intersection.clipping._boxes import ParameterBox
 from jbez.intersection.planar._contacts import Zone
 from jbez.intersection.planar._crossings import HIT_FIELDS, Hit
 from jbez.intersection.planar._merging import Contacts, zone_at
 from jbez.intersection.planar._pairs import Pair
-from jbez.intersection.planar._pool import Effort, Findings, repeat
-from jbez.intersection.planar._settings import Settings
+from jbez.intersection.planar._search import Findings
 
 # Each hit is sought in five ways, and the last one that gives a contact wins.
 _FREE, _PARALLEL, _T_AT_END, _S_AT_END, _BOTH_AT_ENDS = range(5)
@@ -37,9 +37,9 @@ class _Trial(NamedTuple):
     s_reach: Array
 
 
-def refine(pair: Pair, contacts: Contacts, slots: int, settings: Settings) -> Findings:
+def refine(pair: Pair, contacts: Contacts, slots: int, mirrored: bool) -> Findings:
     """The hits of each pair in `slots` rows. `exhausted` marks pairs with too many, or with one that is no contact."""
-    zones, fuse = contacts.zones, settings.platform.fuse
+    zones = contacts.zones
     size, dtype = zones.shape[1], zones.dtype
     is_end, way = np.array([False, True])[:, None], np.arange(5, dtype=np.int32)[:, None, None]
     pairs = jnp.arange(size, dtype=jnp.int32)
@@ -47,28 +47,28 @@ def refine(pair: Pair, contacts: Contacts, slots: int, settings: Settings) -> Fi
     def next_contact(number: Array, state: _Refining) -> _Refining:
         live, records, count, overlaps, failed = state
         first = lax.argmin(jnp.where(live, zones[..., 0], 2), 0, jnp.int32)
-        zone = zone_at(zones, first, fuse)
+        zone = zone_at(zones, first)
 
         def step(taken: Array, trials: tuple[_Trial, tuple[Array, Array]]) -> tuple[_Trial, tuple[Array, Array]]:
-            return lanewise(_improve, pair, zone, is_end, way, taken == 0, trials[1], fuse=fuse)
+            return lanewise(_improve, pair, zone, is_end, way, taken == 0, trials[1])
 
         zero = jnp.zeros((5, 2, size), dtype)
-        trials, _ = repeat(_STEPS, step, (_Trial(zero, zero, zero > 0, zero, zero, zero), (zero, zero)), zones)
+        trials, _ = lax.fori_loop(0, _STEPS, step, (_Trial(zero, zero, zero > 0, zero, zero, zero), (zero, zero)))
         ways = [_Trial(*row) for row in zip(*map(jnp.unstack, trials), strict=True)]
-        hit, wanted, fit = lanewise(partial(_choose, settings.mirrored), zone, is_end, ways, overlaps, fuse=fuse)
+        hit, wanted, fit = lanewise(partial(_choose, mirrored), zone, is_end, ways, overlaps)
 
-        wanted &= live[first, pairs]
-        slot = jnp.where(wanted & fit, count + is_end, slots)
-        records = records.at[slot, pairs].set(jnp.stack(jax.tree.leaves(hit), -1), mode="drop")
-        live &= lax.broadcasted_iota(jnp.int32, live.shape, 0) != first
+        wanted &= live[first, pairs][None]
+        slot = jnp.where(wanted & fit, count[None] + is_end.astype(np.int32), slots)
+        records = records.at[slot, pairs[None]].set(jnp.stack(jax.tree.leaves(hit), -1), mode="drop")
+        live &= lax.broadcasted_iota(jnp.int32, live.shape, 0) != first[None]
         failed |= (wanted[0] & ~fit[0]) | (wanted[1] & ~fit[1])
-        added = jnp.where(fit[0] & (fit[1] | ~wanted[1]), wanted[0].astype(jnp.int32) + wanted[1], 0)
-        return live, records, count + added, overlaps + (added == 2), failed
+        added = jnp.where(fit[0] & (fit[1] | ~wanted[1]), wanted.sum(0, jnp.int32), 0)
+        return live, records, count + added, overlaps + (added == 2).astype(jnp.int32), failed
 
     none = jnp.zeros(size, jnp.int32)
     most = jnp.max(jnp.sum(contacts.live, 0, jnp.int32))
     start = contacts.live, jnp.zeros((slots, size, HIT_FIELDS), dtype), none, none, none > 0
-    _, records, count, _, failed = repeat(most, next_contact, start, zones)
+    _, records, count, _, failed = lax.fori_loop(0, most, next_contact, start)
     return Findings(records, count, failed, Effort(contacts.rounds + most, jnp.int32(0)))
 
 
@@ -111,7 +111,7 @@ def _improve(
         for speed, bend in zip(speeds, (ddp, ddq), strict=True)
     ]
 
-    free = [velocity.times(~pin) for velocity, pin in zip((dp, dq), pinned, strict=True)]
+    free = [velocity.times((~pin).astype(t.dtype)) for velocity, pin in zip((dp, dq), pinned, strict=True)]
     closer = _closer(gap, free[0], free[1], distance * (ddp.taxicab() + ddq.taxicab()))
     dt, ds = pick(way == _PARALLEL, _more_parallel(gap, dp, ddp, dq, ddq), closer)
     rests = (way != _PARALLEL) & (distance <= 0.125 * pair.arithmetic_noise())
