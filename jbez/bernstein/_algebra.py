@@ -58,10 +58,12 @@ def _product(a: Array, b: Array) -> Array:
     if a.shape[-1] > b.shape[-1]:
         a, b = b, a
     m, n = a.shape[-1] - 1, b.shape[-1] - 1
+    rank, dtype = max(a.ndim, b.ndim), np.promote_types(a.dtype, b.dtype)
+    a, b = (lax.broadcast_to_rank(factor.astype(dtype), rank) for factor in (a, b))
     terms = []
     for i in range(m + 1):
-        shares = np.array([comb(m, i) * comb(n, j) / comb(m + n, i + j) for j in range(n + 1)], jnp.result_type(a, b))
-        term = a[..., i, None] * b * shares
+        shares = np.array([comb(m, i) * comb(n, j) / comb(m + n, i + j) for j in range(n + 1)], dtype)
+        term = a[..., i, None] * b * lax.broadcast_to_rank(shares, rank)
         terms.append(jnp.pad(term, [(0, 0)] * (term.ndim - 1) + [(i, m - i)]))
     return sum(terms[1:], terms[0])
 

@@ -13,7 +13,9 @@ _UNROLLED_DEGREE = 10
 
 
 def lerp(a: Array, b: Array, t: Array) -> Array:
-    """Exactly `a` at 0 and exactly `b` at 1."""
+    """Exactly `a` at 0 and exactly `b` at 1. The three broadcast."""
+    rank = max(map(jnp.ndim, (a, b, t)))
+    a, b, t = (_with_rank(x, rank) if 0 < jnp.ndim(x) < rank else x for x in (a, b, t))
     return (1 - t) * a + t * b
 
 

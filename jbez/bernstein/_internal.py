@@ -6,27 +6,40 @@ from jbez.bernstein._casteljau import lerp
 from jbez.bernstein._matrices import power_to_bernstein
 from jbez.bernstein._ordinates import differences, multiply, restrict, values_and_slopes
 from jbez.bernstein._probes import prober
-from jbez.bernstein._roots import TILE, find_roots, follow_root, pack
+from jbez.bernstein._roots import (
+    LIGHT_TILE,
+    TILE,
+    FoundRoots,
+    follow_root,
+    follow_roots,
+    keep_roots,
+    search_roots,
+    status_of,
+)
 from jbez.bernstein._roots_isolation import normalised, sign_changes
 
 __all__ = [
+    "LIGHT_TILE",
     "TILE",
+    "FoundRoots",
     "_casteljau",
     "_matrices",
     "antiderivative",
     "as_coefficients",
     "differences",
     "differentiate",
-    "find_roots",
     "follow_root",
+    "follow_roots",
+    "keep_roots",
     "lerp",
     "multiply",
     "normalised",
-    "pack",
     "power_to_bernstein",
     "prober",
     "raise_degree",
     "restrict",
+    "search_roots",
     "sign_changes",
+    "status_of",
     "values_and_slopes",
 ]

@@ -61,14 +61,14 @@ def sign_changes(coefficients: Array) -> SignChanges:
         guess = jnp.max(jnp.where(flips(left), on_polygon, 0), 0) / degree
         guess = jnp.where(jnp.any(left < 0, 0), guess, (left[0] > 0).astype(left.dtype))
         bracket = jnp.stack([start, end, _casteljau.lerp(start, end, guess), 2 * (left[-1] > 0).astype(end.dtype) - 1])
-        brackets = jnp.where((found & (slots == filled))[None], bracket[:, None], brackets)
+        brackets = jnp.where((found[None] & (slots == filled[None]))[None], bracket[:, None], brackets)
 
         # Compiled apart, the two halves may round their shared value to different signs.
         right = jnp.concatenate([left[-1:], right[1:]])
         onward = jnp.where(flips(right).sum(0, jnp.int32) <= 1, 1, jnp.minimum(2 * share, 0.5))
-        share, rest = jnp.where(cut, onward, share / 2), jnp.where(cut, right, rest)
+        share, rest = jnp.where(cut, onward, share / 2), jnp.where(cut[None], right, rest)
         halves = _casteljau.halves(rest, share, -2)
-        return _March(jnp.where(cut, end, start), share, rest, *halves, filled + found, brackets)
+        return _March(jnp.where(cut, end, start), share, rest, *halves, filled + found.astype(jnp.int32), brackets)
 
     zero = jnp.zeros_like(coefficients[0])
     ones = jnp.ones_like(coefficients[1:])
@@ -113,4 +113,4 @@ def monotone_stretches(coefficients: Array) -> tuple[Array, Array]:
 
 
 def normalised(coefficients: Array) -> Array:
-    return coefficients / power_of_two_below(jnp.max(jnp.abs(coefficients), 0))
+    return coefficients / power_of_two_below(jnp.max(jnp.abs(coefficients), 0, keepdims=True))

@@ -2,25 +2,18 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from jbez._core.indexing import first_lowest, take
-from jbez.curves import Bezier, Spline, evaluate
-from jbez.curves._internal import CurveLike, as_curve_or_spline
-from jbez.measures._optima import follow_optimum, search_optimum
-from jbez.measures._pieces import (
-    Path,
-    as_point,
-    finite_point,
-    fold_pieces,
-    or_nan,
-    path_parameter,
-    pieces_of,
-    relative_to,
-    take_piece,
-)
+from jbez._core.batching import batched
+from jbez.bernstein._internal import LIGHT_TILE, TILE
+from jbez.curves import Bezier, evaluate
+from jbez.curves._internal import DrawingLike
+from jbez.measures._drawings import as_figure, as_point
+from jbez.measures._figures import Figure, measure, over_queries
+from jbez.measures._optima import follow_optimum, optimum_of_tile
+from jbez.measures._pieces import finite_point, or_nan, relative_to, sound, within
 
 
 class Nearest(NamedTuple):
@@ -31,39 +24,44 @@ class Nearest(NamedTuple):
     distance: Array  # (...)
 
 
-def nearest(curve: CurveLike | Spline, point: Any) -> Nearest:
-    """The point of a curve or spline that is globally nearest to `point`, `(..., d)`, which broadcasts with the batch.
+def nearest(curve: DrawingLike, point: Any, *, per: str | None = None) -> Nearest:
+    """The point of a curve, spline or drawing that is globally nearest to `point`, `(..., d)`; the batches broadcast.
 
-    Where several are equally near, it is one of them. On the curve, the distance has zero gradient.
+    Where several are equally near, it is one of them. On the curve, the distance has zero gradient. On a drawing,
+    `divmod(t, 1)` is the number of the curve and the parameter on it. `per="element"` or `"contour"` makes a drawing a
+    batch of those.
     """
-    curve = as_curve_or_spline(curve)
-    return _nearest(curve, as_point(point, curve))
+    figure = as_figure(curve, per)
+    return _nearest(figure, as_point(point, figure))
 
 
-@jax.jit
-def _nearest(path: Path, point: Array) -> Nearest:
-    (pieces, ok), (point, finite) = pieces_of(path), finite_point(point)
-    index, t = search_nearest(pieces, point)
-    piece = take_piece(pieces, index)
-    t, distance = follow_optimum(relative_to(piece, point), t)
-    return or_nan(ok & finite, Nearest(path_parameter(path, index, t), evaluate(piece, t), distance))
+@measure(1)
+def _nearest(figure: Figure, point: Array) -> Nearest:
+    index, t = search_nearest(figure, point)
+    t, foot, distance = _follow_foot(figure.piece(index), figure.ordered(), *figure.span(index), point, t)
+    return Nearest(figure.unless_empty(t, 0), figure.unless_empty(foot, 0, 1), figure.unless_empty(distance, np.inf))
 
 
-def search_nearest(pieces: Bezier, point: Array, counts: Array | None = None) -> tuple[Array, Array]:
-    """The nearest of the `pieces`, `(..., m)`, and the parameter on it. The mask `counts` may rule some out."""
-    pieces, point = lax.stop_gradient((pieces, point))
-    batch = jnp.broadcast_shapes(pieces.shape[:-1], point.shape[:-1])
+def search_nearest(figure: Figure, point: Array) -> tuple[Any, Any]:
+    """The number of the nearest piece, or of one that is not valid, and the parameter on it."""
 
-    def absorb(best: tuple[Array, ...], group: Bezier, numbers: Array) -> tuple[Array, ...]:
-        t, distance, _ = search_optimum(relative_to(group, point[..., None, :]))
-        numbers = jnp.minimum(numbers, pieces.shape[-1] - 1)
-        if counts is not None:
-            distance = jnp.where(counts[..., numbers], distance, jnp.inf)
-        which = first_lowest(distance)
-        found = take(distance, which), numbers[which], take(t, which)
-        return tuple(jnp.where(found[0] < best[0], new, old) for new, old in zip(found, best, strict=True))
+    def search(figure: Figure, point: Array) -> tuple[Any, Any]:
+        t, distance = _search_foot(figure.pieces, figure.spread(point, 1))
+        index = figure.lowest(distance)
+        return index, figure.pick(t, index)
 
-    zero = jnp.zeros_like(pieces.points[..., 0, 0, 0] + point[..., 0])
-    start: tuple[Array, ...] = (zero + jnp.inf, zero.astype(jnp.int32), zero)
-    _, index, t = fold_pieces(absorb, start, pieces, batch)
-    return index, t
+    return over_queries(search, figure, point)
+
+
+@batched(0, 1, tile=TILE, differentiable=False)
+def _search_foot(curve: Bezier, point: Array) -> tuple[Array, Array]:
+    curve, ok = sound(curve)
+    t, distance, _ = optimum_of_tile(relative_to(curve, finite_point(point)[0]))
+    return t, jnp.where(ok, distance, -1)
+
+
+@batched(0, 0, 0, 0, 1, 0, tile=LIGHT_TILE)
+def _follow_foot(curve: Bezier, ok: Array, low: Array, high: Array, point: Array, t: Array) -> Nearest:
+    (curve, ok), (point, finite) = sound(curve, ok), finite_point(point)
+    t, distance = follow_optimum(relative_to(curve, point), t)
+    return or_nan(ok & finite, Nearest(within(low, high, t, ok), evaluate(curve, t), distance))

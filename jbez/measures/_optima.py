@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jbez._core.batching import batched
 from jbez._core.indexing import first_lowest, take
 from jbez._core.numerics import epsilon, safe_norm
-from jbez._core.tiles import in_tiles
 from jbez._solvers.implicit import at_optimum
 from jbez.bernstein import product
 from jbez.bernstein._internal import TILE, _casteljau, differentiate, follow_root, sign_changes
@@ -44,11 +44,17 @@ def length_above_noise(vector: Array) -> Array:
     return jnp.where(length <= 8 * epsilon(vector.dtype), lax.stop_gradient(length), length)
 
 
-def search_optimum(curve: Bezier, farthest: bool = False) -> Optimum:
+@batched(0, tile=TILE, differentiable=False)
+def search_optimum(curve: Bezier, *, farthest: bool = False) -> Optimum:
     """Where each curve is globally closest to the origin, or farthest from it. No gradient flows through."""
-    curve, scale = unit_sized(lax.stop_gradient(curve))
-    found = in_tiles(partial(_search_tile, farthest), curve.shape, TILE, curve.points, curve.weights)
-    return found._replace(distance=found.distance * scale)
+    return optimum_of_tile(curve, farthest)
+
+
+def optimum_of_tile(curve: Bezier, farthest: bool = False) -> Optimum:
+    """`search_optimum` within another search, on curves with one batch axis."""
+    curve, scale = unit_sized(curve)
+    t, distance, turns = _search_whole(curve, farthest) if farthest else _search_closest(curve)
+    return Optimum(t, distance * scale, turns.T)
 
 
 def follow_optimum(curve: Bezier, t: Array) -> tuple[Array, Array]:
@@ -86,17 +92,14 @@ def _search_whole(curve: Bezier, farthest: bool) -> Optimum:
     return Optimum(take(t.T, best), jnp.sqrt(take(squares.T, best)), turns)
 
 
-def _search_tile(farthest: bool, points: Array, weights: Array | None) -> Optimum:
-    curve = Bezier(jnp.moveaxis(points, -1, 0), None if weights is None else weights.T)
-    if farthest:
-        return _search_whole(curve, farthest)
+def _search_closest(curve: Bezier) -> Optimum:
     eps = epsilon(curve.dtype)
 
     # Where a curve all but stops close to the origin, the slope has nearly a triple root and keeps only a third of its
     # digits. A short part around that place has smaller coefficients, and so smaller rounding.
     def refine(state: tuple[Any, ...]) -> tuple[Any, ...]:
         best, part, low, high, wanted, zooms = state
-        local = _search_whole(part, farthest)
+        local = _search_whole(part, False)
         t = _casteljau.lerp(low, high, local.t)
         better = wanted & (local.distance < best.distance)
         turns = jnp.where(zooms == 0, local.turns, best.turns)
@@ -111,7 +114,7 @@ def _search_tile(farthest: bool, points: Array, weights: Array | None) -> Optimu
         part = lax.cond(wanted.any(), lambda: segment(curve, low, high), lambda: part)
         return best, part, low, high, wanted, zooms + 1
 
-    zero = jnp.zeros_like(points[0, 0])
+    zero = jnp.zeros_like(curve.points[:, 0, 0])
     shape = (curve.degree + tangent_polynomial(curve).shape[-2] - 1, len(zero))
     start = (
         Optimum(zero, zero + jnp.inf, jnp.broadcast_to(zero, shape)),

@@ -48,11 +48,21 @@ def is_valid(curve: Bezier) -> Array:
     return ok if curve.weights is None else ok & jnp.all((curve.weights > 0) & jnp.isfinite(curve.weights), -1)
 
 
-def pieces_of(figure: Figure) -> tuple[Bezier, Array]:
-    """The pieces, with batch `(..., m)`, and whether each figure is sound.
+def sound(curve: Bezier, ok: Array | bool = True) -> tuple[Bezier, Array]:
+    """The curves with weights of about 1, and which are valid and `ok`.
 
-    One that is not is replaced by a point, so that it neither stalls a search nor spoils a shared gradient.
+    The others are replaced by a point, so that they neither stall a search nor spoil a shared gradient.
     """
+    valid = is_valid(curve) & ok
+    points = jnp.where(valid[..., None, None], curve.points, 0)
+    if curve.weights is None:
+        return Bezier(points), valid
+    weights = jnp.where(valid[..., None], curve.weights, 1)
+    return Bezier(points, weights / power_of_two_below(weights.max(-1, keepdims=True))), valid
+
+
+def pieces_of(figure: Figure) -> tuple[Bezier, Array]:
+    """The `sound` pieces, with batch `(..., m)`, and whether each figure is sound as a whole."""
     if isinstance(figure, Drawing):
         pieces = figure.curves
     else:
@@ -60,11 +70,14 @@ def pieces_of(figure: Figure) -> tuple[Bezier, Array]:
     ok = is_valid(pieces).all(-1)
     if isinstance(figure, Spline):
         ok &= jnp.isfinite(knot_spans(figure.knots)).all(-1)
-    points = jnp.where(ok[..., None, None, None], pieces.points, 0)
-    if pieces.weights is None:
-        return Bezier(points), ok
-    weights = jnp.where(ok[..., None, None], pieces.weights, 1)
-    return Bezier(points, weights / power_of_two_below(weights.max(-1, keepdims=True))), ok
+    return sound(pieces, ok[..., None])[0], ok
+
+
+def within(low: Array, high: Array, t: Array, ok: Array) -> Array:
+    """The parameter at the share `t` of a span, which rounding does not take outside it."""
+    low, high = jnp.where(ok, low, 0), jnp.where(ok, high, 1)
+    u = lerp(low, high, t)
+    return u + lax.stop_gradient(jnp.clip(u, low, high) - u)
 
 
 def finite_point(point: Array) -> tuple[Array, Array]:
@@ -80,7 +93,9 @@ def or_nan(ok: Array, result: State) -> State:
 
 def relative_to(curve: Bezier, origin: Array) -> Bezier:
     """The curve as seen from `origin`, `(..., d)`."""
-    return Bezier(curve.points - origin[..., None, :], curve.weights)
+    rank = max(curve.points.ndim, origin.ndim + 1)
+    points, origin = (lax.broadcast_to_rank(array, rank) for array in (curve.points, origin[..., None, :]))
+    return Bezier(points - origin, curve.weights)
 
 
 def unit_sized(curve: Bezier) -> tuple[Bezier, Array]:

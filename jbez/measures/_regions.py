@@ -14,6 +14,7 @@ from jbez._core.tiles import in_tiles
 from jbez.bernstein._internal import TILE, normalised, prober, raise_degree, sign_changes
 from jbez.curves import Bezier, Drawing, Spline, elevate, normal
 from jbez.curves._internal import CurveLike, homogeneous
+from jbez.measures._figures import Row
 from jbez.measures._nearest import search_nearest
 from jbez.measures._optima import follow_optimum, motion, position
 from jbez.measures._pieces import (
@@ -129,7 +130,7 @@ def _signed_distance(outline: Figure, point: Array, fill_rule: str) -> Array:
     (edges, drawn, _, ok), (point, finite) = _loops(outline), finite_point(point)
     if edges.shape[-1] == 0:
         return or_nan(finite, jnp.full_like(point[..., 0], np.inf))
-    index, t = search_nearest(edges, point, drawn)
+    index, t = search_nearest(Row(edges, edges.points[..., 0, 0], False), point)
     edge = relative_to(take_piece(edges, index), point)
     distance = follow_optimum(edge, t)[1]
 

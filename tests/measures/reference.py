@@ -90,14 +90,14 @@ class Differentiated:
             def total(*inputs):
                 result = function(*inputs)
                 floats = [x for x in jax.tree.leaves(result) if x.dtype.kind == "f"]
-                return sum((x * w).sum() for x, w in zip(floats, weight, strict=False)), result
+                return sum((x.astype(float) * w).sum() for x, w in zip(floats, weight, strict=False)), result
 
             return jax.value_and_grad(total, tuple(range(len(arguments))), has_aux=True)(*arguments)
 
         self._both = jax.jit(both)
 
     def _run(self, arguments, field=None):
-        weight = np.ones(8, np.float32) if field is None else np.eye(8, dtype=np.float32)[field]
+        weight = np.ones(8) if field is None else np.eye(8)[field]
         return jax.device_get(self._both(arguments, weight))
 
     def __call__(self, *arguments):
