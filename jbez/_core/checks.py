@@ -10,24 +10,56 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
+from jbez._core.batching import array_namespace, as_jax
+from jbez._core.pytree import Pytree
+
+
+def float_type(dtype: DTypeLike) -> np.dtype:
+    """The type that numbers of `dtype` are computed in: at least float32, and the default for integers."""
+    short = jnp.issubdtype(dtype, jnp.floating) and np.dtype(dtype).itemsize <= 4
+    return jax.dtypes.canonicalize_dtype(np.float32 if short else np.float64)
+
 
 def as_floats(value: Any, name: str, dtype: DTypeLike | None = None) -> Array:
-    """`value` as an array of `dtype`, or else of its own float type: at least float32, the default for integers."""
+    """`value` as an array of `dtype`, or else of its own `float_type`. NumPy converts, so that no shape compiles."""
+    array = value if isinstance(value, Array) else _as_array(value, name)
+    if not (jnp.issubdtype(array.dtype, jnp.floating) or array.dtype.kind in "iub"):
+        raise ValueError(f"{name} must be an array of real numbers, got {type(value).__name__} of dtype {array.dtype}")
+    dtype = float_type(array.dtype) if dtype is None else dtype
+    if isinstance(array, Array):
+        if array.dtype == dtype or array_namespace(array)[0] is jnp:
+            return jnp.asarray(array, dtype)
+        return as_jax(_rounded(array, dtype), array)
+    return jnp.asarray(_rounded(array, dtype))
+
+
+def _as_array(value: Any, name: str) -> np.ndarray | Array:
+    kinds = _kinds_in(value)
+    if container := next((kind.__name__ for kind in kinds if issubclass(kind, Pytree)), None):
+        listed = f"a list of {container}; jbez.stack and jbez.concatenate make one batch of several"
+        got = f"a {container}" if isinstance(value, Pytree) else listed
+        raise ValueError(f"{name} must be an array of real numbers, got {got}")
     try:
-        traced = any(isinstance(leaf, jax.Array) for leaf in _leaves(value))
-        array = jnp.asarray(value) if traced else np.asarray(value)
+        return jnp.asarray(value) if Array in kinds else np.asarray(value)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers, got {value!r:.80}") from error
-    floating = jnp.issubdtype(array.dtype, jnp.floating)
-    if not (floating or array.dtype.kind in "iub"):
-        raise ValueError(f"{name} must be an array of real numbers, got {type(value).__name__} of dtype {array.dtype}")
-    if dtype is None:
-        dtype = jax.dtypes.canonicalize_dtype(np.float32 if floating and array.dtype.itemsize <= 4 else np.float64)
-    return jnp.asarray(array, dtype)
 
 
-def _leaves(value: Any) -> list[Any]:
-    return jax.tree.leaves(value) if isinstance(value, list | tuple) else [value]
+def _kinds_in(value: Any) -> set[type]:
+    """The types of the items of nested lists, with `Array` for all of JAX's."""
+    if not isinstance(value, list | tuple):
+        return {Array if isinstance(value, Array) else type(value)}
+    return set().union(*(_kinds_in(item) for item in value if not isinstance(item, float | int)))
+
+
+def _rounded(array: Any, dtype: DTypeLike) -> Any:
+    with np.errstate(over="ignore"):  # Infinity is a bad value like any other, and no reason to warn.
+        return np.asarray(array, dtype)
+
+
+def common_type(*dtypes: DTypeLike) -> np.dtype:
+    """The widest of some float types. Unlike `jnp.result_type`, it does not mind strict promotion."""
+    return max(map(float_type, dtypes), key=lambda dtype: dtype.itemsize)
 
 
 def check_integer(value: Any, name: str, least: int = 0, most: int | None = None) -> int:

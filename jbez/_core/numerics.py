@@ -16,6 +16,11 @@ def safe_divide(numerator: Array, denominator: Array) -> Array:
     return jnp.where(zero, 0, numerator / jnp.where(zero, 1, denominator))
 
 
+def nan_unless(ok: Array, values: Array) -> Array:
+    """NaN where not `ok`, which broadcasts. It is made there alone, since a constant would set off `debug_nans`."""
+    return jnp.where(ok, values, 0 / ok.astype(values.dtype))
+
+
 def safe_sqrt(x: Array) -> Array:
     """The square root, and zero with zero gradient where `x` is not positive. NaN stays NaN."""
     flat = x <= 0
@@ -40,6 +45,15 @@ def _largest_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
     return largest(values), jnp.sum(
         jnp.where(lax.broadcasted_iota(jnp.int32, values.shape, last) == first, rates, 0), -1
     )
+
+
+@jax.custom_jvp
+def with_value(formula: Array, value: Array) -> Array:
+    """`value`, with the derivatives of `formula`, which equals it but for rounding."""
+    return value
+
+
+with_value.defjvp(lambda primals, tangents: (with_value(*primals), tangents[0]))
 
 
 def power_of_two_below(size: Array) -> Array:

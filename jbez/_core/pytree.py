@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, Self
 
 import jax
+import numpy as np
 
 
 class Pytree:
@@ -39,6 +40,16 @@ class Pytree:
 
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable: cannot delete {name}")
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        """NumPy would otherwise make an array of objects unasked."""
+        if dtype is None or np.dtype(dtype) != object:
+            fields = ", ".join(f".{name}" for name in self._data)
+            raise TypeError(f"a {type(self).__name__} is not an array; its numbers are in {fields}")
+        objects = np.empty(getattr(self, "shape", ()), object)
+        for index in np.ndindex(objects.shape):
+            objects[index] = self[index] if index else self  # type: ignore[index]
+        return objects
 
     def __repr__(self) -> str:
         fields = ", ".join(f"{name}={getattr(self, name)!r}" for name in self._data + self._static)

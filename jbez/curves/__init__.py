@@ -12,6 +12,7 @@ from jbez.curves._ph import PHCurve, ph_hermite, ph_length, ph_offset
 from jbez.curves._rational import farin_points, standard_form, weights_from_farin
 from jbez.curves._smooth_splines import geometric_spline, smooth_spline
 from jbez.curves._spline import Spline
+from jbez.curves._stacking import concatenate, stack
 from jbez.curves._subdivision import segment, split, subdivide
 from jbez.curves._transforms import reverse, transform
 
@@ -22,6 +23,7 @@ __all__ = [
     "Paint",
     "Smoothness",
     "Spline",
+    "concatenate",
     "curvature",
     "de_casteljau",
     "derivative",
@@ -41,6 +43,7 @@ __all__ = [
     "smooth_spline",
     "smoothness",
     "split",
+    "stack",
     "standard_form",
     "subdivide",
     "tangent",

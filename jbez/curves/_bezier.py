@@ -1,49 +1,27 @@
 """The `Bezier` container, and its conversions to and from plain arrays."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, ClassVar, Self, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeAlias
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.core import Tracer
 from jax.typing import ArrayLike, DTypeLike
 
 from jbez._core.checks import as_floats, broadcast_batches
-from jbez._core.numerics import epsilon
+from jbez._core.numerics import epsilon, with_value
 from jbez._core.pytree import Pytree
-
-
-class Batch(Pytree):
-    """`len` and iteration for the containers that have a batch `shape` and index over it."""
-
-    _data: ClassVar[tuple[str, ...]] = ()
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        raise NotImplementedError
-
-    def __getitem__(self, index: Any) -> Any:
-        raise NotImplementedError
-
-    def __len__(self) -> int:
-        if not self.shape:
-            raise TypeError(f"a single {type(self).__name__} has no batch to count or iterate over")
-        return self.shape[0]
-
-    def __bool__(self) -> bool:
-        return True
-
-    def __iter__(self) -> Iterator[Self]:
-        return (self[i] for i in range(len(self)))
+from jbez.bernstein import basis
+from jbez.bernstein._internal import _casteljau
+from jbez.curves._batch import Batch, in_working_precision, map_arrays, spread_alike
+from jbez.curves._jitted import jitted
 
 
 class Bezier(Batch):
     """A batch of Bézier curves of one degree n in d dimensions; an immutable pytree.
 
     `points` is `(..., n+1, d)`. `weights`, `(..., n+1)`, makes the curves rational; the two batches broadcast.
-    Indexing, `len` and iteration work on the batch, and `curve(t)` evaluates.
+    Indexing, `len`, iteration and `reshape` work on the batch, and `curve(t)` evaluates.
     """
 
     _data = ("points", "weights")
@@ -57,9 +35,8 @@ class Bezier(Batch):
             count = points.shape[-2]
             if weights.shape[-1:] != (count,):
                 raise ValueError(f"weights must have shape (..., {count}), one for each point, got {weights.shape}")
-            batch = broadcast_batches(points=points.shape[:-2], weights=weights.shape[:-1])
-            points = jnp.broadcast_to(points, batch + points.shape[-2:])
-            weights = jnp.broadcast_to(weights, (*batch, count))
+            broadcast_batches(points=points.shape[:-2], weights=weights.shape[:-1])
+            points, weights = spread_alike(2, 1)(points, weights)
         self._fill(points, weights)
 
     @property
@@ -82,35 +59,32 @@ class Bezier(Batch):
         """The float type of the points and weights."""
         return self.points.dtype
 
-    def __getitem__(self, index: Any) -> "Bezier":
-        weights = None if self.weights is None else index_batch(self.weights, index, 1)
-        return Bezier._unchecked(index_batch(self.points, index, 2), weights)
-
     def __call__(self, t: Any) -> Array:
         """The points at `t`, which broadcasts with the batch: `(..., d)`."""
-        from jbez.curves._evaluation import evaluate
-
-        return evaluate(self, t)
-
-
-CurveLike: TypeAlias = Bezier | ArrayLike | Sequence[Any]
+        curve = as_curve(self)
+        return point_at(curve, as_parameter(t, "t", curve))
 
 
-def index_batch(array: Array, index: Any, trailing: int) -> Array:
-    """`array[index]`, with the index confined to the axes before the last `trailing` ones."""
-    parts = tuple(_as_index(part) for part in (index if type(index) is tuple else (index,)))
-    if not any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(parts)):
-        # JAX clamps an index that is out of range, which would hand back the wrong curve. NumPy raises.
-        np.broadcast_to(False, array.shape[: array.ndim - trailing])[parts]
-    return array[parts + (slice(None),) * trailing]
+class HoldsCurve(Protocol):
+    """A `PHCurve`, which this module cannot import."""
+
+    @property
+    def curve(self) -> Bezier: ...
 
 
-def _as_index(part: Any) -> Any:
-    if not isinstance(part, list | range):
-        return part
-    if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(part)):
-        return jnp.asarray(part)
-    return np.asarray(part, None if part else np.int32)
+CurveLike: TypeAlias = Bezier | HoldsCurve | ArrayLike | Sequence[Any]
+
+
+@jitted(0, 0)
+def point_at(curve: Bezier, t: Array) -> Array:
+    if curve.weights is None:
+        return _casteljau.value(curve.points, t[..., None], -2)
+    # A convex combination of the points themselves is exact at the ends, so outlines stay closed.
+    shares = (basis(curve.degree, t) * curve.weights)[..., None]
+    point = jnp.sum(shares * curve.points, -2) / jnp.sum(shares, -2)
+    t = jnp.broadcast_to(t[..., None], point.shape)
+    ends = jnp.where(t == 0, curve.points[..., 0, :], curve.points[..., -1, :])
+    return with_value(point, jnp.where((t == 0) | (t == 1), ends, point))
 
 
 def as_points(value: Any, name: str) -> Array:
@@ -122,10 +96,14 @@ def as_points(value: Any, name: str) -> Array:
 
 def as_curve(curve: CurveLike, name: str = "curve", dim: int | None = None) -> Bezier:
     """A `Bezier` from any form of curve that public functions accept, of dimension `dim` if that is given."""
-    if isinstance(curve, Pytree) and not isinstance(curve, Bezier):
-        hint = "".join(f"; pass its .{field}" for field in ("pieces", "curves", "curve") if field in dir(curve))
+    if isinstance(curve, Pytree) and hasattr(type(curve), "curve"):
+        curve = curve.curve  # type: ignore[attr-defined]
+    if isinstance(curve, Bezier):
+        curve = in_working_precision(curve, name)
+    elif isinstance(curve, Pytree):
+        hint = "".join(f"; pass its .{field}" for field in ("pieces", "curves") if field in curve._data)
         raise ValueError(f"{name} must be a Bezier or an array of control points, got a {type(curve).__name__}{hint}")
-    if not isinstance(curve, Bezier):
+    else:
         curve = Bezier._unchecked(as_points(curve, name), None)
     if dim is not None and curve.dim != dim:
         raise ValueError(f"{name} must have points of shape (..., n+1, {dim}), got {curve.points.shape}")
@@ -140,9 +118,11 @@ def as_parameter(value: Any, name: str, curve: Any) -> Array:
 
 
 def broadcast_curve(curve: Bezier, batch: tuple[int, ...], dtype: DTypeLike | None = None) -> Bezier:
-    points = jnp.broadcast_to(jnp.asarray(curve.points, dtype), batch + curve.points.shape[-2:])
-    weights = None if curve.weights is None else jnp.broadcast_to(jnp.asarray(curve.weights, dtype), points.shape[:-1])
-    return Bezier._unchecked(points, weights)
+    """The curves over a wider `batch`, and in `dtype` if that is given."""
+    if batch == curve.shape and (dtype is None or dtype == curve.dtype):
+        return curve
+    rank = len(curve.shape)
+    return map_arrays(lambda xp, array: xp.broadcast_to(xp.asarray(array, dtype), batch + array.shape[rank:]), curve)
 
 
 def homogeneous(curve: Bezier) -> Array:

@@ -3,48 +3,62 @@
 from functools import partial
 from typing import overload
 
-import jax
-
 from jbez._core.checks import check_integer
 from jbez.bernstein._internal import _matrices, raise_degree
-from jbez.curves._bezier import Bezier, CurveLike, as_curve, map_homogeneous, with_ends
-from jbez.curves._spline import Spline, as_curve_or_spline
+from jbez.curves._bezier import Bezier, CurveLike, map_homogeneous, with_ends
+from jbez.curves._drawing import Drawing, DrawingLike
+from jbez.curves._figures import as_figure, curves_of, map_curves
+from jbez.curves._jitted import jitted
+from jbez.curves._spline import Spline
 
 
 @overload
 def elevate(curve: Spline, degree: int) -> Spline: ...
 @overload
+def elevate(curve: Drawing, degree: int) -> Drawing: ...
+@overload
 def elevate(curve: CurveLike, degree: int) -> Bezier: ...
-def elevate(curve: CurveLike | Spline, degree: int) -> Bezier | Spline:
-    """The same curve or spline written in a `degree` that is not lower: points `(..., degree+1, d)`."""
-    curve = as_curve_or_spline(curve)
-    degree = check_integer(degree, "degree", curve.degree)
-    if isinstance(curve, Spline):
-        return Spline(elevate(curve.pieces, degree), curve.knots, curve.closed)
-    return curve if degree == curve.degree else _elevate(curve, degree)
+def elevate(curve: DrawingLike, degree: int) -> Bezier | Spline | Drawing:
+    """The same curve, spline or drawing written in a `degree` that is not lower: points `(..., degree+1, d)`."""
+    curve = as_figure(curve)
+    current = curves_of(curve).degree
+    degree = check_integer(degree, "degree", current)
+    if degree == current:
+        return curve
+    if isinstance(curve, Drawing):
+        return curve.replace(curves=_elevate(curve.curves, degree=degree), degrees=curve.degrees)
+    return map_curves(partial(_elevate, degree=degree), curve)
 
 
-@partial(jax.jit, static_argnums=1)
-def _elevate(curve: Bezier, degree: int) -> Bezier:
+@jitted(0)
+def _elevate(curve: Bezier, *, degree: int) -> Bezier:
     raised = map_homogeneous(lambda points: raise_degree(points, degree, -2), curve)
     return raised if curve.weights is None else with_ends(raised, curve.points[..., 0, :], curve.points[..., -1, :])
 
 
-def reduce_degree(curve: CurveLike, degree: int, continuity: int | None = None) -> Bezier:
+@overload
+def reduce_degree(curve: Spline, degree: int, continuity: int | None = None) -> Spline: ...
+@overload
+def reduce_degree(curve: Drawing, degree: int, continuity: int | None = None) -> Drawing: ...
+@overload
+def reduce_degree(curve: CurveLike, degree: int, continuity: int | None = None) -> Bezier: ...
+def reduce_degree(curve: DrawingLike, degree: int, continuity: int | None = None) -> Bezier | Spline | Drawing:
     """The nearest curve of a lower `degree` in the L2 norm, in closed form: points `(..., degree+1, d)`.
 
     `continuity=None` leaves the ends free, 0 keeps the end points, 1 the first derivatives there too, and so on.
-    The curve must be polynomial; `fit_reduced` takes rational curves and other norms.
+    The curve must be polynomial; `fit_reduced` takes rational curves and other norms. The pieces of a spline or
+    drawing are reduced one by one, so they stay joined only with a `continuity`.
     """
-    curve = as_curve(curve)
-    if curve.weights is not None:
+    curve = as_figure(curve)
+    pieces = curves_of(curve)
+    if pieces.weights is not None:
         raise ValueError("curve must be polynomial, got a rational one; fit_reduced approximates those")
-    degree = check_integer(degree, "degree", 0, curve.degree)
+    degree = check_integer(degree, "degree", 0, pieces.degree)
     if continuity is not None:
         check_integer(continuity, "continuity")
-    if degree == curve.degree:
+    if degree == pieces.degree:
         return curve
-    return _reduce(curve, degree, check_continuity(continuity, degree))
+    return map_curves(partial(_reduce, degree=degree, continuity=check_continuity(continuity, degree)), curve)
 
 
 def check_continuity(continuity: int | None, degree: int) -> int | None:
@@ -57,8 +71,8 @@ def check_continuity(continuity: int | None, degree: int) -> int | None:
     return continuity
 
 
-@partial(jax.jit, static_argnums=(1, 2))
-def _reduce(curve: Bezier, degree: int, continuity: int | None) -> Bezier:
+@jitted(0)
+def _reduce(curve: Bezier, *, degree: int, continuity: int | None) -> Bezier:
     matrix = _matrices.reduction(curve.degree, degree, continuity)
     # The matrix has large entries of both signs, which would amplify the rounding of a far-off position.
     origin = curve.points[..., :1, :]

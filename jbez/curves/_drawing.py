@@ -6,10 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from jax import Array
 
+from jbez._core.batching import is_traced
 from jbez._core.pytree import Pytree
 from jbez.curves._bezier import Bezier, CurveLike, as_curve
 from jbez.curves._box import Box
-from jbez.curves._paint import Paint, as_page, as_paint, is_traced
+from jbez.curves._paint import Paint, as_page, as_paint
 from jbez.curves._spline import Spline
 
 
@@ -132,7 +133,7 @@ class Drawing(Pytree):
         rows = np.flatnonzero(np.asarray(self.contour) == contour)
         if rows.size == 0:
             raise ValueError(f"contour must be a number in drawing.contour, got {contour!r}")
-        return Spline(self.curves[rows], closed=bool(self.closed[rows[0]]))
+        return Spline(self.curves[rows], closed=bool(np.asarray(self.closed)[rows[0]]))
 
     def splines(self) -> Spline:
         """The C contours that have curves, in the order of their numbers, as splines with batch `(C,)`.
@@ -175,12 +176,18 @@ def element_count(drawing: Drawing) -> int:
     return _least_elements(drawing.element, drawing.names) if drawing.paint is None else len(drawing.paint.fill)
 
 
+def checked_drawing(drawing: Drawing) -> Drawing:
+    """The drawing with the types that its constructor gives, whatever `jax.tree.map` has made of them."""
+    sound = as_curve(drawing.curves) is drawing.curves and drawing.contour.dtype == np.int32
+    return drawing if sound else drawing.replace()
+
+
 def as_drawing(value: DrawingLike, name: str) -> Drawing:
     """A `Drawing` from curves, splines, a drawing or a list of these. NumPy does the work, so no size compiles."""
     if is_traced(value):
         raise ValueError(f"{name} must hold concrete values, got traced ones: call this outside jit, vmap and grad")
     if isinstance(value, Drawing):
-        return value
+        return checked_drawing(value)
     if isinstance(value, list | tuple) and _needs_joining(value):
         return _concatenate([as_drawing(part, name) for part in value])
     curves = as_curve(value.pieces if isinstance(value, Spline) else value, name, 2)

@@ -8,50 +8,55 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jbez._core.batching import shardwise
 from jbez._core.checks import as_floats, check_integer
 from jbez._core.numerics import power_of_two_below
-from jbez.bernstein import basis, product
+from jbez.bernstein import product
 from jbez.bernstein._internal import _casteljau, differentiate, raise_degree
-from jbez.curves._bezier import Bezier, CurveLike, as_curve, as_parameter, from_homogeneous, homogeneous
+from jbez.curves._bezier import Bezier, CurveLike, as_parameter, from_homogeneous, homogeneous, point_at
+from jbez.curves._drawing import Drawing, DrawingLike
+from jbez.curves._figures import as_parametrized, curves_of
+from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline, as_curve_or_spline, knot_spans, locate
 
 
-def evaluate(curve: CurveLike | Spline, t: Any, order: int = 0) -> Array:
+def evaluate(curve: DrawingLike, t: Any, order: int = 0) -> Array:
     """The point at `t`, or the derivative of the given `order` there.
 
-    `t` broadcasts with the batch, and may lie outside [0, 1]. Returns `(..., d)`.
+    `t` broadcasts with the batch, and may lie outside [0, 1]. Returns `(..., d)`. On a drawing, curve i runs from i to
+    i + 1, as in the results of `nearest` and `intersect`.
     """
-    curve = as_curve_or_spline(curve)
-    return _evaluate(curve, as_parameter(t, "t", curve), check_integer(order, "order"))
+    curve = as_parametrized(curve)
+    return derivative_at(curve, as_parameter(t, "t", curve), order=check_integer(order, "order"))
 
 
-def sample(curve: CurveLike | Spline, ts: Any, order: int = 0) -> Array:
-    """Every curve, or its derivative of the given `order`, at every one of `ts`, `(k,)`. Returns `(..., k, d)`."""
-    curve = as_curve_or_spline(curve)
+def sample(curve: DrawingLike, ts: Any, order: int = 0) -> Array:
+    """Every curve, or its derivative of the given `order`, at every one of `ts`, `(k,)`. Returns `(..., k, d)`.
+
+    A drawing stands for its N curves here, each with its own parameter: `(N, k, 2)`.
+    """
+    curve = as_curve_or_spline(curve.curves if isinstance(curve, Drawing) else curve)
     ts = as_floats(ts, "ts", curve.dtype)
     if ts.ndim != 1:
         raise ValueError(f"ts must have shape (k,), got {ts.shape}")
-    return _sample(curve, ts, check_integer(order, "order"))
+    return _sample(curve, ts, order=check_integer(order, "order"))
 
 
-@partial(jax.jit, static_argnums=2)
-def _sample(curve: Bezier | Spline, ts: Array, order: int) -> Array:
-    return _evaluate(curve[..., None], ts, order)
+@shardwise(0, None)
+@partial(jax.jit, static_argnames="order")
+def _sample(curve: Bezier | Spline, ts: Array, *, order: int) -> Array:
+    return derivative_at(curve[..., None], ts, order=order)
 
 
-@partial(jax.jit, static_argnums=2)
-def _evaluate(curve: Bezier | Spline, t: Array, order: int) -> Array:
+@jitted(0, 0)
+def derivative_at(curve: Bezier | Spline, t: Array, *, order: int) -> Array:
     if isinstance(curve, Spline):
-        piece, t, span = locate(curve, t)
-        return _evaluate(piece, t, order) / span[..., None] ** order
+        place = locate(curve, t)
+        return derivative_at(place.piece, place.t, order=order) / place.span[..., None] ** order
+    if order == 0:
+        return point_at(curve, t)
     if curve.weights is None:
         return _casteljau.value(differentiate(curve.points, order, -2), t[..., None], -2)
-    if order == 0:
-        # A convex combination of the points themselves is exact at the ends, so outlines stay closed.
-        shares = basis(curve.degree, t) * curve.weights
-        point = jnp.sum(shares[..., None] * curve.points, -2) / jnp.sum(shares, -1, keepdims=True)
-        ends = jnp.where(t[..., None] == 0, curve.points[..., 0, :], curve.points[..., -1, :])
-        return point + jax.lax.stop_gradient(jnp.where(((t == 0) | (t == 1))[..., None], ends - point, 0))
     lifted = homogeneous(normalized(curve))
     values = [_casteljau.value(differentiate(lifted, k, -2), t[..., None], -2) for k in range(order + 1)]
     derivatives: list[Array] = []
@@ -73,17 +78,20 @@ def normalized(curve: Bezier) -> Bezier:
     return Bezier._unchecked(curve.points - curve.points[..., :1, :], curve.weights / scale)
 
 
-def de_casteljau(curve: CurveLike, t: Any) -> tuple[Bezier, ...]:
+def de_casteljau(curve: DrawingLike, t: Any) -> tuple[Bezier, ...]:
     """The n+1 rows of de Casteljau's scheme at `t`, which broadcasts with the batch.
 
     Row k is a `Bezier` with points `(..., n+1-k, d)`: the first is the control polygon, the last the point at `t`.
+    For a spline or drawing it is the scheme of the piece that holds `t`.
     """
-    curve = as_curve(curve)
+    curve = as_parametrized(curve)
     return _de_casteljau(curve, as_parameter(t, "t", curve))
 
 
-@jax.jit
-def _de_casteljau(curve: Bezier, t: Array) -> tuple[Bezier, ...]:
+@jitted(0, 0)
+def _de_casteljau(curve: Bezier | Spline, t: Array) -> tuple[Bezier, ...]:
+    if isinstance(curve, Spline):
+        curve, t, _, _ = locate(curve, t)
     lifted = homogeneous(curve)
     rows = [jnp.broadcast_to(lifted, jnp.broadcast_shapes(curve.shape, t.shape) + lifted.shape[-2:])]
     for _ in range(curve.degree):
@@ -101,19 +109,19 @@ def derivative(curve: CurveLike | Spline, order: int = 1) -> Bezier | Spline:
     Each order lowers the degree of a polynomial curve by one, down to 0, and doubles that of a rational one, up to 200.
     """
     curve, order = as_curve_or_spline(curve), check_integer(order, "order")
-    rational = (curve.pieces if isinstance(curve, Spline) else curve).weights is not None
+    rational = curves_of(curve).weights is not None
     if rational and order and (order > 7 or curve.degree << order > 200):
         raise ValueError(
             f"order={order} would take a rational curve of degree {curve.degree} past degree 200; "
             "evaluate(curve, t, order) gives derivatives of any order"
         )
-    return _derivative(curve, order)
+    return _derivative(curve, order=order)
 
 
-@partial(jax.jit, static_argnums=1)
-def _derivative(curve: Bezier | Spline, order: int) -> Bezier | Spline:
+@jitted(0)
+def _derivative(curve: Bezier | Spline, *, order: int) -> Bezier | Spline:
     if isinstance(curve, Spline):
-        pieces = _derivative(curve.pieces, order)
+        pieces = _derivative(curve.pieces, order=order)
         points = pieces.points / knot_spans(curve.knots)[..., None, None] ** order
         return Spline(Bezier(points, pieces.weights), curve.knots, curve.closed)
     if curve.weights is None:

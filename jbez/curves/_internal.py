@@ -1,10 +1,13 @@
 """What the layers above may use of this package besides its public names."""
 
+from jbez.curves._batch import in_working_precision, map_arrays
 from jbez.curves._bezier import CurveLike, as_curve, as_parameter, broadcast_curve, from_homogeneous, homogeneous
 from jbez.curves._box import Box
 from jbez.curves._degree import check_continuity
-from jbez.curves._drawing import DrawingLike, as_drawing, element_count, on_host, raise_on_host
+from jbez.curves._drawing import DrawingLike, as_drawing, checked_drawing, element_count, on_host, raise_on_host
 from jbez.curves._evaluation import tangent_polynomial
+from jbez.curves._figures import as_figure, as_parametrized, curves_of, runs_of
+from jbez.curves._jitted import jitted
 from jbez.curves._spline import as_curve_or_spline, knot_spans
 
 __all__ = [
@@ -14,14 +17,22 @@ __all__ = [
     "as_curve",
     "as_curve_or_spline",
     "as_drawing",
+    "as_figure",
     "as_parameter",
+    "as_parametrized",
     "broadcast_curve",
     "check_continuity",
+    "checked_drawing",
+    "curves_of",
     "element_count",
     "from_homogeneous",
     "homogeneous",
+    "in_working_precision",
+    "jitted",
     "knot_spans",
+    "map_arrays",
     "on_host",
     "raise_on_host",
+    "runs_of",
     "tangent_polynomial",
 ]

@@ -1,15 +1,15 @@
 """C2 cubic splines through given points."""
 
-from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jbez._core.checks import as_floats, broadcast_batches, check_choice
 from jbez._core.numerics import epsilon, safe_divide, safe_norm, safe_sqrt
+from jbez.curves._batch import map_arrays
 from jbez.curves._bezier import as_points
+from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline, as_knots, knot_spans
 
 
@@ -27,10 +27,10 @@ def interpolating_spline(
     if points.shape[-2] < 2:
         raise ValueError(f"points must have shape (..., k, d) with k >= 2, got {points.shape}")
     if closed:
-        points = jnp.concatenate([points, points[..., :1, :]], -2)
+        points = map_arrays(lambda xp, array: xp.concatenate([array, array[..., :1, :]], -2), points)
     if isinstance(knots, str):
         check_choice(knots, "knots", ("uniform", "chord", "centripetal"))
-        knots = None if knots == "uniform" else _spaced_knots(points, knots == "centripetal")
+        knots = None if knots == "uniform" else _spaced_knots(points, centripetal=knots == "centripetal")
     knots = as_knots(knots, points.shape[-2] - 1, points.dtype)
     batches = {"points": points.shape[:-2], "knots": knots.shape[:-1]}
     if end_derivatives is not None:
@@ -42,12 +42,12 @@ def interpolating_spline(
                 f"end_derivatives must have shape (..., 2, {points.shape[-1]}), got {end_derivatives.shape}"
             )
         batches["end_derivatives"] = end_derivatives.shape[:-2]
-    batch = broadcast_batches(**batches)
-    return _interpolate(jnp.broadcast_to(points, batch + points.shape[-2:]), knots, end_derivatives, bool(closed))
+    broadcast_batches(**batches)
+    return _interpolate(points, knots, end_derivatives, closed=bool(closed))
 
 
-@partial(jax.jit, static_argnums=1)
-def _spaced_knots(points: Array, centripetal: bool) -> Array:
+@jitted(2)
+def _spaced_knots(points: Array, *, centripetal: bool) -> Array:
     steps = safe_norm(jnp.diff(points, axis=-2))
     steps = safe_sqrt(steps) if centripetal else steps
     # A repeated point still needs a span that rounding cannot close.
@@ -57,8 +57,10 @@ def _spaced_knots(points: Array, centripetal: bool) -> Array:
     return jnp.concatenate([first, ends[..., :-1] / ends[..., -1:], first + 1], -1)
 
 
-@partial(jax.jit, static_argnums=3)
-def _interpolate(points: Array, knots: Array, end_derivatives: Array | None, closed: bool) -> Spline:
+@jitted(2, 1, 2)
+def _interpolate(points: Array, knots: Array, end_derivatives: Array | None, *, closed: bool) -> Spline:
+    others = (knots[..., :1, None], *([] if end_derivatives is None else [end_derivatives[..., :1, :]]))
+    points = jnp.broadcast_arrays(points, *others)[0]
     spans = jnp.broadcast_to(knot_spans(knots), points[..., 1:, 0].shape)[..., None]
     slopes = jnp.diff(points, axis=-2) / spans
 

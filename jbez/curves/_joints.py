@@ -1,19 +1,19 @@
 """Measuring how smooth a spline is at its joints."""
 
-from functools import partial
 from math import perm
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jbez._core.checks import check_integer
 from jbez._core.numerics import epsilon, safe_divide, safe_norm
+from jbez.curves._batch import in_working_precision
 from jbez.curves._bezier import Bezier, as_parameter
-from jbez.curves._evaluation import evaluate
-from jbez.curves._frames import curvature, normal, tangent
+from jbez.curves._evaluation import derivative_at
+from jbez.curves._frames import frame
+from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline, knot_spans
 
 
@@ -41,17 +41,18 @@ def smoothness(spline: Spline, order: int = 2, *, tol: Any = None) -> Smoothness
     """
     if not isinstance(spline, Spline):
         raise ValueError(f"spline must be a Spline, got a {type(spline).__name__}")
+    spline = in_working_precision(spline, "spline")
     tol = None if tol is None else as_parameter(tol, "tol", spline)
-    return _smoothness(spline, check_integer(order, "order"), tol)
+    return _smoothness(spline, tol, order=check_integer(order, "order"))
 
 
-@partial(jax.jit, static_argnums=1)
-def _smoothness(spline: Spline, order: int, tol: Array | None) -> Smoothness:
+@jitted(0, 0)
+def _smoothness(spline: Spline, tol: Array | None, *, order: int) -> Smoothness:
     count = spline.pieces.shape[-1]
     joints = np.arange(count - (not spline.closed), dtype=np.int32)
     beside = np.stack([joints, (joints + 1) % count], -1)
     sides, spans = spline.pieces[..., beside], knot_spans(spline.knots)[..., beside]
-    t = jnp.array([1, 0], spline.dtype)
+    t = jnp.array([1, 0], spline.dtype, ndmin=spans.ndim)
     eps = epsilon(spline.dtype)
     if tol is None:
         pull = _pull(sides)
@@ -60,20 +61,20 @@ def _smoothness(spline: Spline, order: int, tol: Array | None) -> Smoothness:
         pull, slack = jnp.ones_like(sides.points[..., 0]), tol[..., None, None]
     slack = jnp.broadcast_to(slack, jnp.broadcast_shapes(slack.shape, spans.shape))
 
-    derivatives = [evaluate(sides, t, k) for k in range(max(order, 2) + 1)]
+    derivatives = [derivative_at(sides, t, order=k) for k in range(max(order, 2) + 1)]
     doubts = [slack * _sensitivity(sides, k) for k in range(max(order, 2) + 1)]
     sizes = [safe_norm(derivative) for derivative in derivatives]
     knot_doubt = eps * jnp.max(jnp.abs(spline.knots), -1)[..., None, None] / spans
     jumps = jnp.stack([_jump(derivatives[k] / spans[..., None] ** k) for k in range(order + 1)], -1)
     allowed = jnp.stack([(doubts[k] + k * sizes[k] * knot_doubt) / spans**k for k in range(order + 1)], -1).sum(-2)
 
-    directions = tangent(sides, t)
+    directions, normals, curvatures = frame(sides, t)
     turned, kept = _jump(directions), safe_norm(directions.sum(-2))
     angle = 2 * jnp.arctan2(turned, jnp.where(turned == 0, 1, kept))
     reach = _handle_lengths(sides, pull, slack)
     aligned = jnp.all(reach < jnp.inf, -1) & (angle <= jnp.sum(2 * slack / reach + 4 * eps, -1))
 
-    bend = _jump(curvature(sides, t)[..., None] * normal(sides, t))
+    bend = _jump(curvatures[..., None] * normals)
     speed = sizes[1]
     bend_doubt = safe_divide(safe_divide(doubts[2] + 3 * sizes[2] * safe_divide(doubts[1], speed), speed), speed)
     bent_alike = jnp.all(speed > doubts[1], -1) & (bend <= bend_doubt.sum(-1))

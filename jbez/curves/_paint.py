@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import DTypeLike
 
+from jbez._core.batching import is_traced
 from jbez._core.checks import as_floats
 from jbez.curves._box import Box
 
@@ -22,10 +22,6 @@ class Paint(NamedTuple):
     stroke: Any = (0, 0, 0, 0)  # (E, 4)
     stroke_width: Any = 1  # (E,), in the units of the curves
     even_odd: Any = False  # (E,), whether the fill rule is even-odd and not nonzero
-
-
-def is_traced(value: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
 def as_paint(paint: Paint, count: int, dtype: DTypeLike) -> Paint:

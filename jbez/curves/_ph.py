@@ -7,11 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jbez._core.batching import array_namespace
 from jbez._core.checks import as_floats, broadcast_batches
 from jbez._core.numerics import safe_divide, safe_norm, safe_sqrt
 from jbez.bernstein import product
 from jbez.bernstein._internal import _casteljau, antiderivative, raise_degree
-from jbez.curves._bezier import Batch, Bezier, as_parameter, from_homogeneous, index_batch
+from jbez.curves._batch import Batch, in_working_precision, spread_alike
+from jbez.curves._bezier import Bezier, as_parameter, from_homogeneous
+from jbez.curves._jitted import jitted
 
 
 class PHCurve(Batch):
@@ -19,7 +22,7 @@ class PHCurve(Batch):
 
     `preimage` holds the m+1 Bernstein coefficients of w, complex `(..., m+1)` or as real pairs `(..., m+1, 2)`, which
     is how they are kept. `start`, `(..., 2)`, is the first point; the two batches broadcast. `.curve` is the `Bezier`,
-    of degree 2m+1. Indexing, `len` and iteration work on the batch.
+    of degree 2m+1. Indexing, `len`, iteration and `reshape` work on the batch.
     """
 
     _data = ("preimage", "start")
@@ -28,19 +31,20 @@ class PHCurve(Batch):
 
     def __init__(self, preimage: Any, start: Any = (0, 0)) -> None:
         if any(np.iscomplexobj(leaf) for leaf in jax.tree.leaves(preimage)):
-            preimage = jnp.asarray(preimage)
-            preimage = jnp.stack([preimage.real, preimage.imag], -1)
+            xp, preimage = array_namespace(preimage)
+            preimage = xp.asarray(preimage)
+            preimage = xp.stack([preimage.real, preimage.imag], -1)
         preimage = as_floats(preimage, "preimage")
         if preimage.ndim < 2 or preimage.shape[-2] == 0 or preimage.shape[-1] != 2:
             raise ValueError(f"preimage must be complex (..., m+1) or real (..., m+1, 2), got real {preimage.shape}")
         start = _as_planar(start, "start", preimage.dtype)
-        batch = broadcast_batches(preimage=preimage.shape[:-2], start=start.shape[:-1])
-        self._fill(jnp.broadcast_to(preimage, batch + preimage.shape[-2:]), jnp.broadcast_to(start, (*batch, 2)))
+        broadcast_batches(preimage=preimage.shape[:-2], start=start.shape[:-1])
+        self._fill(*spread_alike(2, 1)(preimage, start))
 
     @property
     def curve(self) -> Bezier:
         """The curve itself: points `(..., 2m+2, 2)`."""
-        return _curve(self)
+        return _curve(_as_ph(self))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -52,11 +56,8 @@ class PHCurve(Batch):
         """The float type of the preimage and the start."""
         return self.preimage.dtype
 
-    def __getitem__(self, index: Any) -> "PHCurve":
-        return PHCurve._unchecked(index_batch(self.preimage, index, 2), index_batch(self.start, index, 1))
 
-
-@jax.jit
+@jitted(0)
 def _curve(ph: PHCurve) -> Bezier:
     return Bezier(ph.start[..., None, :] + jnp.swapaxes(antiderivative(_velocity(ph.preimage)), -1, -2))
 
@@ -74,11 +75,11 @@ def _speed(preimage: Array) -> Array:
 
 def ph_length(ph: PHCurve, t: Any = 1) -> Array:
     """The exact length of a `PHCurve` from 0 to `t`, which broadcasts with the batch: `(...)`."""
-    _check_ph(ph)
+    ph = _as_ph(ph)
     return _length(ph, as_parameter(t, "t", ph))
 
 
-@jax.jit
+@jitted(0, 0)
 def _length(ph: PHCurve, t: Array) -> Array:
     return _casteljau.value(antiderivative(_speed(ph.preimage)), t)
 
@@ -89,11 +90,11 @@ def ph_offset(ph: PHCurve, distance: Any) -> Bezier:
     `distance` broadcasts with the batch. The result is rational, with the same parameter as the curve. A sharp turn
     can make weights negative; `subdivide` cures that unless the curve comes to rest, where it has no normal.
     """
-    _check_ph(ph)
+    ph = _as_ph(ph)
     return _offset(ph, as_parameter(distance, "distance", ph))
 
 
-@jax.jit
+@jitted(0, 0)
 def _offset(ph: PHCurve, distance: Array) -> Bezier:
     velocity, speed = _velocity(ph.preimage), _speed(ph.preimage)[..., None, :]
     degree = 2 * speed.shape[-1] - 1
@@ -121,11 +122,12 @@ def ph_hermite(start: Any, end: Any, start_derivative: Any, end_derivative: Any,
     return solutions if every else solutions[..., 0]
 
 
-@jax.jit
+@jitted(1, 1, 1, 1)
 def _hermite(*data: Array) -> PHCurve:
     start, end, leaving, arriving = (array[..., None, :] for array in jnp.broadcast_arrays(*data))
     chord = end - start
-    last_sign, middle_sign = np.array([[1, 1, -1, -1], [1, -1, 1, -1]], chord.dtype)[..., None]
+    signs = np.array([[1, 1, -1, -1], [1, -1, 1, -1]], chord.dtype)
+    last_sign, middle_sign = signs.reshape(2, *[1] * (chord.ndim - 2), 4, 1)
     first, last = _complex_root(leaving), last_sign * _complex_root(arriving)
     # The integral of w² must be the chord, which is a quadratic equation in the middle coefficient.
     discriminant = 120 * chord - 15 * (leaving + arriving) + 10 * _complex_product(first, last)
@@ -158,6 +160,7 @@ def _as_planar(value: Any, name: str, dtype: jnp.dtype) -> Array:
     return array
 
 
-def _check_ph(ph: Any) -> None:
+def _as_ph(ph: Any) -> PHCurve:
     if not isinstance(ph, PHCurve):
         raise ValueError(f"ph must be a PHCurve, got a {type(ph).__name__}")
+    return in_working_precision(ph, "ph")

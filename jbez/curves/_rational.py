@@ -1,54 +1,68 @@
 """Weights of rational curves: the standard form and Farin points."""
 
-from typing import Any
+from typing import Any, overload
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jbez._core.checks import as_floats, broadcast_batches
-from jbez._core.numerics import safe_divide, safe_norm, unit
+from jbez._core.numerics import nan_unless, safe_divide, safe_norm, unit
 from jbez.bernstein._internal import lerp
-from jbez.curves._bezier import Bezier, CurveLike, as_curve
+from jbez.curves._bezier import Bezier, CurveLike
+from jbez.curves._drawing import Drawing, DrawingLike
+from jbez.curves._figures import as_figure, curves_of, map_curves
+from jbez.curves._jitted import jitted
+from jbez.curves._spline import Spline
 
 
-def standard_form(curve: CurveLike) -> Bezier:
+@overload
+def standard_form(curve: Spline) -> Spline: ...
+@overload
+def standard_form(curve: Drawing) -> Drawing: ...
+@overload
+def standard_form(curve: CurveLike) -> Bezier: ...
+def standard_form(curve: DrawingLike) -> Bezier | Spline | Drawing:
     """The same shape, under another parameter, with both end weights 1: weights `(..., n+1)`.
 
     The end weights must be positive, or the weights come out NaN. A polynomial curve is returned as it is.
     """
-    curve = as_curve(curve)
-    return curve if curve.weights is None else Bezier(curve.points, _standard_weights(curve.weights))
+    curve = as_figure(curve)
+    if curves_of(curve).weights is None:
+        return curve
+    return map_curves(lambda pieces: Bezier(pieces.points, _standard_weights(pieces.weights)), curve)
 
 
-@jax.jit
+@jitted(1)
 def _standard_weights(weights: Array) -> Array:
-    share = np.linspace(0, 1, weights.shape[-1], dtype=weights.dtype)
+    share = np.linspace(0, 1, weights.shape[-1], dtype=weights.dtype).reshape((1,) * (weights.ndim - 1) + (-1,))
     first, last = weights[..., :1], weights[..., -1:]
     scaled = jnp.where((share == 0) | (share == 1), 1, weights / (first ** (1 - share) * last**share))
-    return jnp.where((first > 0) & (last > 0), scaled, jnp.nan)
+    return nan_unless((first > 0) & (last > 0), scaled)
 
 
-def farin_points(curve: CurveLike) -> Array:
-    """The point that divides each leg of the control polygon in the ratio of its weights: `(..., n, d)`."""
-    return _farin_points(as_curve(curve))
+def farin_points(curve: DrawingLike) -> Array:
+    """The point that divides each leg of the control polygon in the ratio of its weights: `(..., n, d)`.
+
+    A spline or drawing stands for its pieces, here and in `weights_from_farin`.
+    """
+    return _farin_points(curves_of(curve))
 
 
-@jax.jit
+@jitted(0)
 def _farin_points(curve: Bezier) -> Array:
     weights = jnp.ones_like(curve.points[..., 0]) if curve.weights is None else curve.weights
     share = weights[..., 1:] / (weights[..., :-1] + weights[..., 1:])
     return lerp(curve.points[..., :-1, :], curve.points[..., 1:, :], share[..., None])
 
 
-def weights_from_farin(curve: CurveLike, farin: Any) -> Array:
+def weights_from_farin(curve: DrawingLike, farin: Any) -> Array:
     """The weights, `(..., n+1)` starting with 1, that give the control polygon of `curve` these Farin points.
 
     `farin` is `(..., n, d)`, and each point is projected onto its leg. One that does not fall strictly inside its leg
     makes the curve's weights NaN. A leg of zero length gives both its ends the same weight.
     """
-    curve = as_curve(curve)
+    curve = curves_of(curve)
     farin = as_floats(farin, "farin", curve.dtype)
     if farin.shape[-2:] != (curve.degree, curve.dim):
         raise ValueError(f"farin must have shape (..., {curve.degree}, {curve.dim}), got {farin.shape}")
@@ -56,11 +70,11 @@ def weights_from_farin(curve: CurveLike, farin: Any) -> Array:
     return _weights_from_farin(curve.points, farin)
 
 
-@jax.jit
+@jitted(2, 2)
 def _weights_from_farin(points: Array, farin: Array) -> Array:
     legs = jnp.diff(points, axis=-2)
     lengths = safe_norm(legs)
     along = jnp.sum((farin - points[..., :-1, :]) * unit(legs), -1)
     share = jnp.where(lengths == 0, 0.5, safe_divide(along, lengths))
     ratios = jnp.pad(share / (1 - share), [(0, 0)] * (share.ndim - 1) + [(1, 0)], constant_values=1)
-    return jnp.where(jnp.all((share > 0) & (share < 1), -1, keepdims=True), jnp.cumprod(ratios, -1), jnp.nan)
+    return nan_unless(jnp.all((share > 0) & (share < 1), -1, keepdims=True), jnp.cumprod(ratios, -1))

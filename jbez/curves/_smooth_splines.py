@@ -1,6 +1,5 @@
 """Splines built from free parameters: whatever values an optimizer gives them, the joints stay smooth."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -9,8 +8,11 @@ import numpy as np
 from jax import Array
 
 from jbez._core.checks import as_floats, broadcast_batches, check_integer
+from jbez._core.numerics import nan_unless
 from jbez.bernstein._internal import lerp
+from jbez.curves._batch import map_arrays
 from jbez.curves._bezier import as_points
+from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline, as_knots, knot_spans
 
 
@@ -28,17 +30,17 @@ def smooth_spline(
     continuity = degree - 1 if continuity is None else check_integer(continuity, "continuity", 0, degree - 1)
     knots = as_knots(knots, _count_pieces(points, degree, continuity, closed), points.dtype)
     broadcast_batches(points=points.shape[:-2], knots=knots.shape[:-1])
-    return _smooth_spline(points, knots, degree, continuity, bool(closed))
+    return _smooth_spline(points, knots, degree=degree, continuity=continuity, closed=bool(closed))
 
 
-@partial(jax.jit, static_argnums=(2, 3, 4))
-def _smooth_spline(points: Array, knots: Array, degree: int, continuity: int, closed: bool) -> Spline:
+@jitted(2, 1)
+def _smooth_spline(points: Array, knots: Array, *, degree: int, continuity: int, closed: bool) -> Spline:
     count = knots.shape[-1] - 1
     piece = np.arange(count, dtype=np.int32)[:, None]
     reach = np.arange(degree, dtype=np.int32) // (degree - continuity)
     near = piece + np.concatenate([-reach[::-1], 1 + reach])
     if closed:
-        laps = (near // count).astype(knots.dtype)
+        laps = (near // count).astype(knots.dtype).reshape((1,) * (knots.ndim - 1) + near.shape)
         around = knots[..., near % count] + laps * (knots[..., -1] - knots[..., 0])[..., None, None]
     else:
         around = knots[..., near.clip(0, count)]
@@ -51,7 +53,7 @@ def _smooth_spline(points: Array, knots: Array, degree: int, continuity: int, cl
         argument = jnp.where(level < index, around[..., degree, None], around[..., degree - 1, None])
         low, high = around[..., level:degree], around[..., degree : 2 * degree - level]
         row = lerp(row[..., :-1, :], row[..., 1:, :], ((argument - low) / (high - low))[..., None])
-    pieces = jnp.where(jnp.isnan(knot_spans(knots))[..., None, None], jnp.nan, row[..., 0, :])
+    pieces = nan_unless(knot_spans(knots)[..., None, None] > 0, row[..., 0, :])
     return Spline(_welded(pieces, closed), knots, closed)
 
 
@@ -73,11 +75,13 @@ def geometric_spline(
         raise ValueError("tension needs continuity=2, got continuity=1")
     bias, tension = _per_joint(bias, "bias", joints, points), _per_joint(tension, "tension", joints, points)
     broadcast_batches(points=points.shape[:-2], bias=bias.shape[:-1], tension=tension.shape[:-1])
-    return _geometric_spline(points, bias, tension, degree, continuity, bool(closed))
+    return _geometric_spline(points, bias, tension, degree=degree, continuity=continuity, closed=bool(closed))
 
 
-@partial(jax.jit, static_argnums=(3, 4, 5))
-def _geometric_spline(points: Array, bias: Array, tension: Array, degree: int, continuity: int, closed: bool) -> Spline:
+@jitted(2, 1, 1)
+def _geometric_spline(
+    points: Array, bias: Array, tension: Array, *, degree: int, continuity: int, closed: bool
+) -> Spline:
     batch = jnp.broadcast_shapes(points.shape[:-2], bias.shape[:-1], tension.shape[:-1])
     points = jnp.broadcast_to(points, batch + points.shape[-2:])
     count = bias.shape[-1] + (not closed)
@@ -126,7 +130,7 @@ def _per_joint(value: Any, name: str, joints: int, points: Array) -> Array:
         raise ValueError(
             f"{name} must be a scalar or have shape (..., {joints}), one for each joint, got {array.shape}"
         )
-    return jnp.broadcast_to(array, (*array.shape[:-1], joints))
+    return map_arrays(lambda xp, values: xp.broadcast_to(values, (*values.shape[:-1], joints)), array)
 
 
 def _windows(points: Array, count: int, degree: int, continuity: int, closed: bool) -> Array:

@@ -1,6 +1,6 @@
 """The `Spline` container: Bézier pieces over knots."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +8,10 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jbez._core.checks import as_floats, broadcast_batches
-from jbez.curves._bezier import Batch, Bezier, CurveLike, as_curve, broadcast_curve, index_batch
+from jbez._core.numerics import nan_unless
+from jbez.curves._batch import Batch, in_working_precision, spread_alike
+from jbez.curves._bezier import Bezier, CurveLike, as_curve, as_parameter, point_at
+from jbez.curves._jitted import jitted
 
 
 class Spline(Batch):
@@ -16,7 +19,8 @@ class Spline(Batch):
 
     `pieces` is a `Bezier` with batch `(..., m)`. Piece i runs from `knots[..., i]` to `knots[..., i+1]`; the knots,
     `(..., m+1)`, increase, and are uniform on [0, 1] by default. A `closed` spline has a joint from its last piece to
-    its first, and a periodic parameter. Indexing, `len` and iteration work on the batch, and `spline(u)` evaluates.
+    its first, and a periodic parameter. Indexing, `len`, iteration and `reshape` work on the batch, and `spline(u)`
+    evaluates.
     """
 
     _data = ("pieces", "knots")
@@ -31,8 +35,8 @@ class Spline(Batch):
             raise ValueError(f"pieces must have points of shape (..., m, n+1, d), m >= 1, got {pieces.points.shape}")
         count = pieces.shape[-1]
         knots = as_knots(knots, count, pieces.dtype)
-        batch = broadcast_batches(pieces=pieces.shape[:-1], knots=knots.shape[:-1])
-        self._fill(broadcast_curve(pieces, (*batch, count)), jnp.broadcast_to(knots, (*batch, count + 1)), bool(closed))
+        broadcast_batches(pieces=pieces.shape[:-1], knots=knots.shape[:-1])
+        self._fill(*spread_alike(1, 1)(pieces, knots), bool(closed))
 
     @property
     def degree(self) -> int:
@@ -54,21 +58,22 @@ class Spline(Batch):
         """The float type of the pieces and knots."""
         return self.pieces.dtype
 
-    def __getitem__(self, index: Any) -> "Spline":
-        points, weights = self.pieces.points, self.pieces.weights
-        pieces = Bezier(index_batch(points, index, 3), None if weights is None else index_batch(weights, index, 2))
-        return Spline._unchecked(pieces, index_batch(self.knots, index, 1), self.closed)
-
     def __call__(self, u: Any) -> Array:
         """The points at `u`, which broadcasts with the batch: `(..., d)`."""
-        from jbez.curves._evaluation import evaluate
+        spline = as_curve_or_spline(self)
+        return _point_at(spline, as_parameter(u, "u", spline))
 
-        return evaluate(self, u)
+
+@jitted(0, 0)
+def _point_at(spline: Spline, u: Array) -> Array:
+    place = locate(spline, u)
+    return point_at(place.piece, place.t)
 
 
 def as_curve_or_spline(curve: CurveLike | Spline, name: str = "curve", dim: int | None = None) -> Bezier | Spline:
     if not isinstance(curve, Spline):
         return as_curve(curve, name, dim)
+    curve = in_working_precision(curve, name)
     as_curve(curve.pieces, name, dim)
     return curve
 
@@ -84,26 +89,41 @@ def as_knots(knots: Any, count: int, dtype: DTypeLike) -> Array:
 def knot_spans(knots: Array) -> Array:
     """The length of each piece's range of parameters, `(..., m)`; all NaN where the knots do not increase."""
     spans = jnp.diff(knots)
-    return jnp.where(jnp.all(spans > 0, -1, keepdims=True), spans, jnp.nan)
+    return nan_unless(jnp.all(spans > 0, -1, keepdims=True), spans)
 
 
-def locate(spline: Spline, u: Array) -> tuple[Bezier, Array, Array]:
-    """The piece that holds each `u`, the parameter within it, and its knot span (NaN if the knots do not increase).
+class Place(NamedTuple):
+    """Where parameters fall on a spline."""
 
-    A knot belongs to the piece that starts there. The end pieces of an open spline extend beyond the knots.
-    """
-    knots = spline.knots
-    if spline.closed:
-        first, last = knots[..., 0], knots[..., -1]
-        u = jnp.where((u < first) | (u > last), first + (u - first) % (last - first), u)
-    batch = jnp.broadcast_shapes(spline.shape, u.shape)
-    which = jnp.indices(spline.shape, jnp.int32, sparse=True)
+    piece: Bezier
+    t: Array  # Within the piece.
+    rest: Array  # 1 - t, with all its digits near the piece's end.
+    span: Array  # Of the piece's knots; NaN if they do not increase.
 
-    low, high = jnp.zeros(batch, jnp.int32), jnp.full(batch, knots.shape[-1] - 1, jnp.int32)
-    for _ in range((knots.shape[-1] - 2).bit_length()):
+
+def locate(spline: Spline, u: Array) -> Place:
+    """A knot belongs to the piece that starts there. The end pieces of an open spline extend beyond the knots."""
+    knots, u = spline.knots, wrapped(spline, u)
+    index = (*jnp.indices(spline.shape, jnp.int32, sparse=True), last_up_to(knots[..., :-1], u))
+    start, end, span = knots[index], knots[..., 1:][index], knot_spans(knots)[index]
+    return Place(spline.pieces[index], (u - start) / span, (end - u) / span, span)
+
+
+def wrapped(spline: Spline, u: Array) -> Array:
+    """`u` brought within the knots if the spline is closed."""
+    if not spline.closed:
+        return u
+    first, last = spline.knots[..., 0], spline.knots[..., -1]
+    return jnp.where((u < first) | (u > last), first + (u - first) % (last - first), u)
+
+
+def last_up_to(marks: Array, values: Array) -> Array:
+    """The index of the last of the rising `marks`, `(..., k)`, that is not above each value, `(...)`; else 0."""
+    batch = jnp.broadcast_shapes(marks.shape[:-1], values.shape)
+    which = jnp.indices(marks.shape[:-1], jnp.int32, sparse=True)
+    low, high = jnp.zeros(batch, jnp.int32), jnp.full(batch, marks.shape[-1], jnp.int32)
+    for _ in range((marks.shape[-1] - 1).bit_length()):
         middle = (low + high) // 2
-        after = u >= knots[(*which, middle)]
+        after = values >= marks[(*which, middle)]
         low, high = jnp.where(after, middle, low), jnp.where(after, high, middle)
-
-    start, span = knots[(*which, low)], knot_spans(knots)[(*which, low)]
-    return spline.pieces[(*which, low)], (u - start) / span, span
+    return low

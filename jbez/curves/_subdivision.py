@@ -1,36 +1,47 @@
 """Cutting curves into parts."""
 
-from functools import partial
-from typing import Any
+from typing import Any, overload
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jbez._core.batching import array_namespace
 from jbez._core.checks import broadcast_batches, check_integer
-from jbez.bernstein._internal import _casteljau
+from jbez.bernstein._internal import _casteljau, lerp
 from jbez.curves._bezier import (
     Bezier,
     CurveLike,
-    as_curve,
     as_parameter,
     from_homogeneous,
     homogeneous,
     map_homogeneous,
     with_ends,
 )
+from jbez.curves._drawing import Drawing, DrawingLike
+from jbez.curves._figures import as_figure
+from jbez.curves._jitted import jitted
+from jbez.curves._spline import Spline, as_curve_or_spline
+from jbez.curves._spline_parts import spline_segment, split_spline
 
 # Up to here a blossom for each control point, written in one pass, beats storing the scheme's rows and joining them.
 _BLOSSOM_DEGREE = 4
 
 
-def split(curve: CurveLike, t: Any) -> tuple[Bezier, Bezier]:
-    """The parts before and after `t`, which broadcasts with the batch: two curves with points `(..., n+1, d)`."""
-    curve = as_curve(curve)
-    return _split(curve, as_parameter(t, "t", curve))
+@overload
+def split(curve: Spline, t: Any) -> tuple[Spline, Spline]: ...
+@overload
+def split(curve: CurveLike, t: Any) -> tuple[Bezier, Bezier]: ...
+def split(curve: CurveLike | Spline, t: Any) -> tuple[Bezier, Bezier] | tuple[Spline, Spline]:
+    """The parts before and after `t`, which broadcasts with the batch: two curves with points `(..., n+1, d)`.
+
+    A spline of m pieces gives two open splines of m pieces each, which are as `segment` describes.
+    """
+    curve = as_curve_or_spline(curve)
+    return (split_spline if isinstance(curve, Spline) else _split)(curve, as_parameter(t, "t", curve))
 
 
-@jax.jit
+@jitted(0, 0)
 def _split(curve: Bezier, t: Array) -> tuple[Bezier, Bezier]:
     if curve.weights is None and curve.degree <= _BLOSSOM_DEGREE:
         return _segment(curve, jnp.zeros_like(t), t), _segment(curve, t, jnp.ones_like(t))
@@ -41,29 +52,59 @@ def _split(curve: Bezier, t: Array) -> tuple[Bezier, Bezier]:
     return left, with_ends(right, left.points[..., -1, :], curve.points[..., -1, :])
 
 
-def segment(curve: CurveLike, a: Any, b: Any) -> Bezier:
+@overload
+def segment(curve: Spline, a: Any, b: Any) -> Spline: ...
+@overload
+def segment(curve: CurveLike, a: Any, b: Any) -> Bezier: ...
+def segment(curve: CurveLike | Spline, a: Any, b: Any) -> Bezier | Spline:
     """The part from `a` to `b`, which broadcast with the batch: points `(..., n+1, d)`.
 
     `b < a` runs backwards, and parameters outside [0, 1] extrapolate, which can make weights negative.
+    A spline gives an open spline with knots on [0, 1], so that `part(t)` is `spline(a + t (b - a))` as for a curve. It
+    has as many pieces as the whole, for which some are cut further. A closed spline gives one more, since its part may
+    run over the seam; more than once round is NaN.
     """
-    curve = as_curve(curve)
+    curve = as_curve_or_spline(curve)
     a, b = as_parameter(a, "a", curve), as_parameter(b, "b", curve)
     broadcast_batches(a=a.shape, b=b.shape)
-    return _segment(curve, a, b)
+    return (spline_segment if isinstance(curve, Spline) else _segment)(curve, a, b)
 
 
-@jax.jit
+@jitted(0, 0, 0)
 def _segment(curve: Bezier, a: Array, b: Array) -> Bezier:
     return map_homogeneous(lambda points: _casteljau.restrict(points, a[..., None], b[..., None], -2), curve)
 
 
-def subdivide(curve: CurveLike, levels: int) -> Bezier:
-    """Halve each curve `levels` times (at most 24). The parts form a new batch axis: `(..., 2**levels, n+1, d)`."""
-    return _subdivide(as_curve(curve), check_integer(levels, "levels", 0, 24))
+@overload
+def subdivide(curve: Spline, levels: int) -> Spline: ...
+@overload
+def subdivide(curve: Drawing, levels: int) -> Drawing: ...
+@overload
+def subdivide(curve: CurveLike, levels: int) -> Bezier: ...
+def subdivide(curve: DrawingLike, levels: int) -> Bezier | Spline | Drawing:
+    """Halve each curve `levels` times (at most 24). The parts form a new batch axis: `(..., 2**levels, n+1, d)`.
+
+    A spline or drawing stays one, with `2**levels` pieces in place of each.
+    """
+    curve, levels = as_figure(curve), check_integer(levels, "levels", 0, 24)
+    if not isinstance(curve, Drawing):
+        return (_subdivide_spline if isinstance(curve, Spline) else _subdivide)(curve, levels=levels)
+    xp, columns = array_namespace({name: getattr(curve, name) for name in ("contour", "element", "closed", "degrees")})
+    parts = _subdivide(curve.curves, levels=levels).reshape(len(curve) << levels)
+    return curve.replace(curves=parts, **{name: xp.repeat(column, 2**levels) for name, column in columns.items()})
 
 
-@partial(jax.jit, static_argnums=1)
-def _subdivide(curve: Bezier, levels: int) -> Bezier:
+@jitted(0)
+def _subdivide_spline(spline: Spline, *, levels: int) -> Spline:
+    knots, batch = spline.knots[..., None], (*spline.shape, spline.pieces.shape[-1] << levels)
+    shares = jnp.array(np.arange(2**levels) / 2**levels, knots.dtype, ndmin=knots.ndim)
+    starts = lerp(knots[..., :-1, :], knots[..., 1:, :], shares).reshape(batch)
+    parts = _subdivide(spline.pieces, levels=levels).reshape(batch)
+    return Spline(parts, jnp.concatenate([starts, knots[..., -1, :]], -1), spline.closed)
+
+
+@jitted(0)
+def _subdivide(curve: Bezier, *, levels: int) -> Bezier:
     parts = homogeneous(curve)[..., None, :, :]
     for level in range(1, levels + 1):
         pairs = jnp.stack(_casteljau.halves(parts, jnp.asarray(0.5, curve.dtype), -2), -3)

@@ -4,27 +4,43 @@ from typing import Any, overload
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jbez._core.batching import array_namespace
 from jbez._core.checks import as_floats, broadcast_batches
 from jbez._core.numerics import cross, power_of_two_below, safe_sqrt
 from jbez.curves._bezier import Bezier, CurveLike
 from jbez.curves._box import Box
 from jbez.curves._drawing import Drawing
+from jbez.curves._figures import as_figure, runs_of
+from jbez.curves._jitted import jitted
 from jbez.curves._paint import Paint
-from jbez.curves._spline import Spline, as_curve_or_spline
+from jbez.curves._spline import Spline
 
 
 @overload
 def reverse(curve: Spline) -> Spline: ...
 @overload
+def reverse(curve: Drawing) -> Drawing: ...
+@overload
 def reverse(curve: CurveLike) -> Bezier: ...
-def reverse(curve: CurveLike | Spline) -> Bezier | Spline:
-    """The same curve or spline run backwards over the same range of parameters; all shapes stay."""
-    return _reverse(as_curve_or_spline(curve))
+def reverse(curve: CurveLike | Spline | Drawing) -> Bezier | Spline | Drawing:
+    """The same curve or spline run backwards over the same range of parameters; all shapes stay.
+
+    In a drawing each contour runs backwards, and keeps its place.
+    """
+    curve = as_figure(curve)
+    if not isinstance(curve, Drawing):
+        return _reverse(curve)
+    xp, (contour, *columns) = array_namespace((curve.contour, curve.element, curve.closed, curve.degrees))
+    first, last = runs_of(xp, contour)
+    rows = first + last - xp.arange(len(contour), dtype=first.dtype)
+    element, closed, degrees = (column[rows] for column in columns)
+    return curve.replace(curves=_reverse(curve.curves[rows]), element=element, closed=closed, degrees=degrees)
 
 
-@jax.jit
+@jitted(0)
 def _reverse(curve: Bezier | Spline) -> Bezier | Spline:
     if isinstance(curve, Spline):
         knots = curve.knots[..., :1] + (curve.knots[..., -1:] - curve.knots[..., ::-1])
@@ -45,21 +61,21 @@ def transform(curve: CurveLike | Spline | Drawing, matrix: Any = None, offset: A
     A drawing's stroke widths scale by `sqrt(|det matrix|)`, and its page becomes the box around the page's image. With
     a map for each curve, a width scales by the mean over its element's curves, and the page stays.
     """
+    curve = as_figure(curve)
     if isinstance(curve, Drawing):
         matrix, offset = _as_map(curve.curves, matrix, offset)
         moved = curve.replace(curves=_transform(curve.curves, matrix, offset), degrees=curve.degrees)
         paint = curve.paint and _scale_strokes(curve.paint, curve.element, matrix)
         return moved.replace(paint=paint, page=curve.page and _move_page(curve.page, matrix, offset))
-    curve = as_curve_or_spline(curve)
     return _transform(curve, *_as_map(curve, matrix, offset))
 
 
 def _as_map(curve: Bezier | Spline, matrix: Any, offset: Any) -> tuple[Array, Array]:
-    matrix = jnp.eye(curve.dim, dtype=curve.dtype) if matrix is None else as_floats(matrix, "matrix", curve.dtype)
+    matrix = as_floats(np.eye(curve.dim) if matrix is None else matrix, "matrix", curve.dtype)
     if matrix.ndim < 2 or matrix.shape[-1] != curve.dim:
         raise ValueError(f"matrix must have shape (..., e, {curve.dim}), got {matrix.shape}")
     dim = matrix.shape[-2]
-    offset = jnp.zeros(dim, curve.dtype) if offset is None else as_floats(offset, "offset", curve.dtype)
+    offset = as_floats(np.zeros(dim) if offset is None else offset, "offset", curve.dtype)
     if offset.shape[-1:] != (dim,):
         raise ValueError(f"offset must have shape (..., {dim}), got {offset.shape}")
     broadcast_batches(curve=curve.shape, matrix=matrix.shape[:-2], offset=offset.shape[:-1])
@@ -84,11 +100,11 @@ def _scaled_widths(widths: Array, element: Array, matrix: Array) -> Array:
 def _move_page(page: Box, matrix: Array, offset: Array) -> Box:
     if matrix.size != 4 or offset.size != 2:
         return page
-    ends = matrix.reshape(2, 2) * page.lower, matrix.reshape(2, 2) * page.upper
+    ends = matrix.reshape(2, 2) * page.lower[None], matrix.reshape(2, 2) * page.upper[None]
     return Box(jnp.minimum(*ends).sum(-1) + offset.ravel(), jnp.maximum(*ends).sum(-1) + offset.ravel())
 
 
-@jax.jit
+@jitted(0, 2, 1)
 def _transform(curve: Bezier | Spline, matrix: Array, offset: Array) -> Bezier | Spline:
     if isinstance(curve, Spline):
         pieces = _transform(curve.pieces, matrix[..., None, :, :], offset[..., None, :])

@@ -1,6 +1,8 @@
-"""The bounds that the clipping methods use, for callers: fat lines and fat curves."""
+"""The bounds that the clipping methods use, for callers: fat lines and fat curves.
 
-from functools import partial
+A spline or drawing stands for its pieces.
+"""
+
 from typing import NamedTuple
 
 import jax
@@ -8,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jbez._core.checks import check_integer
-from jbez._core.numerics import safe_norm, unit
+from jbez._core.numerics import largest, nan_unless, safe_norm, unit
 from jbez.bernstein import product
 from jbez.curves import Bezier, elevate, reduce_degree
-from jbez.curves._internal import CurveLike, as_curve
+from jbez.curves._internal import DrawingLike, curves_of, jitted
 from jbez.intersection.clipping._fat_lines import strip
 from jbez.measures._internal import is_valid
 
@@ -31,16 +33,16 @@ class FatCurve(NamedTuple):
     radius: Array  # (...)
 
 
-def fat_line(curve: CurveLike) -> FatLine:
+def fat_line(curve: DrawingLike) -> FatLine:
     """A strip parallel to the chord that holds a planar curve: `normal` `(..., 2)`, `lower` and `upper` `(...)`.
 
     For polynomial quadratics and cubics it is narrower than the control polygon. A closed curve takes the direction
     of its farthest control point, and a single point that of the x axis. Weights must be positive, or it is NaN.
     """
-    return _fat_line(as_curve(curve, dim=2))
+    return _fat_line(curves_of(curve, dim=2))
 
 
-@jax.jit
+@jitted(0)
 def _fat_line(curve: Bezier) -> FatLine:
     start = curve.points[..., 0, :]
     offsets = curve.points - start[..., None, :]
@@ -52,24 +54,24 @@ def _fat_line(curve: Bezier) -> FatLine:
     ):
         along = jnp.where((along == 0).all(-1, keepdims=True), fallback, along)
     normal = unit(jnp.stack([-along[..., 1], along[..., 0]], -1))
-    normal = jnp.where(is_valid(curve)[..., None], normal, jnp.nan)
+    normal = nan_unless(is_valid(curve)[..., None], normal)
     band = strip(list(jnp.unstack((offsets * normal[..., None, :]).sum(-1), axis=-1)), curve.weights is None)
     shift = (start * normal).sum(-1)
     return FatLine(normal, band.low + shift, band.high + shift)
 
 
-def fat_curve(curve: CurveLike, degree: int) -> FatCurve:
+def fat_curve(curve: DrawingLike, degree: int) -> FatCurve:
     """A polynomial curve of `degree`, `(..., degree+1, d)`, and a `radius`, `(...)`, that bounds its distance from
     `curve` at every parameter.
 
     It is the best L2 approximation of a polynomial curve. For a rational one it is that of the control polygon's
     polynomial curve; weights must be positive, or the radius is NaN.
     """
-    return _fat_curve(as_curve(curve), check_integer(degree, "degree"))
+    return _fat_curve(curves_of(curve), degree=check_integer(degree, "degree"))
 
 
-@partial(jax.jit, static_argnums=1)
-def _fat_curve(curve: Bezier, degree: int) -> FatCurve:
+@jitted(0)
+def _fat_curve(curve: Bezier, *, degree: int) -> FatCurve:
     lower = reduce_degree(curve.points, min(degree, curve.degree))
     if curve.weights is None:
         differences = curve.points - elevate(lower, curve.degree).points
@@ -79,4 +81,4 @@ def _fat_curve(curve: Bezier, degree: int) -> FatCurve:
         ones = jnp.ones_like(low)
         numerator = product(points * weights, ones) - product(low, weights)
         differences = jnp.swapaxes(numerator / product(weights, ones), -1, -2)
-    return FatCurve(elevate(lower, degree), jnp.where(is_valid(curve), safe_norm(differences).max(-1), jnp.nan))
+    return FatCurve(elevate(lower, degree), nan_unless(is_valid(curve), largest(safe_norm(differences))))

@@ -25,7 +25,7 @@ def forms(points, weights, t):
 
 
 def splines(points, weights, t):
-    smooth = jbez.smooth_spline(points, 2, knots=weights[..., :3] + np.arange(3, dtype=np.float32))
+    smooth = jbez.smooth_spline(points, 2, knots=weights[..., :3] + np.arange(3, dtype=weights.dtype)[(None,) * t.ndim])
     geometric = jbez.geometric_spline(points, bias=weights, tension=t[..., None], closed=True)
     return smooth(t + 1), geometric, jbez.interpolating_spline(points, knots="centripetal")
 

@@ -75,8 +75,6 @@ def test_containers_are_immutable_iterable_pytrees(build):
         (lambda: jbez.evaluate(POINTS, [0, 1]), r"curve \(2, 3\) and t \(2,\)"),
         (lambda: jbez.evaluate(CUBIC, 0, -1), "order must be"),
         (lambda: jbez.sample(CUBIC, 0.5), r"ts must have shape \(k,\)"),
-        (lambda: jbez.split(Spline(POINTS), 0.5), "got a Spline; pass its .pieces"),
-        (lambda: jbez.split(PHCurve(CUBIC), 0.5), "got a PHCurve; pass its .curve"),
         (lambda: jbez.segment(CUBIC, [0, 1], [0, 1, 2]), r"a \(2,\) and b \(3,\)"),
         (lambda: jbez.subdivide(CUBIC, 25), "levels must be an integer from 0 to 24"),
         (lambda: jbez.elevate(CUBIC, 2), "degree must be an integer of at least 3"),

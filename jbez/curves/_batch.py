@@ -1,0 +1,101 @@
+"""What the containers with a batch shape have in common."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from math import prod
+from typing import Any, ClassVar, Self, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jbez._core.batching import array_namespace, as_jax, is_traced, shardwise
+from jbez._core.checks import as_floats, check_integer, float_type
+from jbez._core.pytree import Pytree
+
+Tree = TypeVar("Tree")
+
+
+class Batch(Pytree):
+    """Indexing, `len`, iteration and `reshape` for a container whose arrays all start with the axes of `shape`."""
+
+    _data: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        raise NotImplementedError
+
+    def __getitem__(self, index: Any) -> Self:
+        parts = tuple(_as_index(part) for part in (index if type(index) is tuple else (index,)))
+        rank = len(self.shape)
+
+        def pick(array: Any) -> Any:
+            return array[parts + (slice(None),) * (array.ndim - rank)]
+
+        if is_traced(parts):
+            return jax.tree.map(lambda array: pick(jnp.asarray(array)), self)
+        # JAX clamps an index that is out of range, which would hand back the wrong curve. NumPy raises.
+        np.broadcast_to(False, self.shape)[parts]
+        return map_arrays(lambda _, array: pick(array), self)
+
+    def reshape(self, shape: int | Sequence[int], *more: int) -> Self:
+        """The same elements in a batch of another `shape`, one of whose sizes may be -1."""
+        given = shape if isinstance(shape, Sequence) else [shape]
+        sizes = [check_integer(size, "shape", -1) for size in (*given, *more)]
+        count, rank = prod(self.shape), len(self.shape)
+        try:
+            batch = np.broadcast_to(False, self.shape).reshape(sizes).shape
+        except ValueError:
+            raise ValueError(f"shape must hold the {count} elements of {self.shape}, got {tuple(sizes)}") from None
+        return map_arrays(lambda _, array: array.reshape(batch + array.shape[rank:]), self)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError(f"a single {type(self).__name__} has no batch to count or iterate over")
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[i] for i in range(len(self)))
+
+
+def _as_index(part: Any) -> Any:
+    if not isinstance(part, list | range):
+        return part
+    return jnp.asarray(part) if is_traced(part) else np.asarray(part, None if part else np.int32)
+
+
+def map_arrays(operation: Callable[..., Any], tree: Tree, *others: Any) -> Tree:
+    """`operation(xp, *arrays)` on the leaves. For rearranging: in a plain call `xp` is NumPy, so no shape compiles."""
+    xp, views = array_namespace((tree, *others))
+    return as_jax(jax.tree.map(lambda *arrays: operation(xp, *arrays), *views), (tree, *others))
+
+
+@cache
+def spread_alike(*own_axes: int) -> Callable[..., tuple[Any, ...]]:
+    """A function that gives arrays or containers, with so many `own_axes`, their common batch and its sharding."""
+
+    def batches(parts: Sequence[Any]) -> list[tuple[int, ...]]:
+        return [part.shape[: len(part.shape) - own] for part, own in zip(parts, own_axes, strict=True)]
+
+    @shardwise(*own_axes)
+    def spread(*parts: Any) -> tuple[Any, ...]:
+        whole = np.broadcast_shapes(*batches(parts))
+
+        def widen(part: Any, own: tuple[int, ...]) -> Any:
+            return map_arrays(lambda xp, array: xp.broadcast_to(array, whole + array.shape[len(own) :]), part)
+
+        return tuple(p if own == whole else widen(p, own) for p, own in zip(parts, batches(parts), strict=True))
+
+    return lambda *parts: parts if len(set(batches(parts))) == 1 else spread(*parts)
+
+
+def in_working_precision(container: Tree, name: str) -> Tree:
+    """`jax.tree.map` passes no check, and can leave half precision, integers or mixed types in a container."""
+    leaves = jax.tree.leaves(container)
+    dtype = float_type(leaves[0].dtype)
+    if all(leaf.dtype == dtype for leaf in leaves):
+        return container
+    return jax.tree.map(lambda leaf: as_floats(leaf, name, dtype), container)

@@ -1,0 +1,46 @@
+"""Curves, splines and drawings alike, as the operations that take all three see them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jbez.curves._bezier import Bezier, as_curve
+from jbez.curves._drawing import Drawing, DrawingLike, checked_drawing
+from jbez.curves._spline import Spline, as_curve_or_spline
+
+Figure = Bezier | Spline | Drawing
+
+
+def as_figure(value: DrawingLike, name: str = "curve", dim: int | None = None) -> Figure:
+    return checked_drawing(value) if isinstance(value, Drawing) else as_curve_or_spline(value, name, dim)
+
+
+def curves_of(value: DrawingLike, name: str = "curve", dim: int | None = None) -> Bezier:
+    """The pieces of a spline, the curves of a drawing, or the curves themselves."""
+    inner = value.pieces if isinstance(value, Spline) else value.curves if isinstance(value, Drawing) else value
+    return as_curve(inner, name, dim)
+
+
+def as_parametrized(value: DrawingLike, name: str = "curve", dim: int | None = None) -> Bezier | Spline:
+    """A drawing as one spline, on which curve i runs from i to i + 1."""
+    if not isinstance(value, Drawing):
+        return as_curve_or_spline(value, name, dim)
+    if not len(value):
+        raise ValueError(f"{name} must have at least one curve, got an empty Drawing")
+    return Spline(value.curves, np.arange(len(value) + 1))
+
+
+def map_curves(operation: Callable[[Bezier], Bezier], figure: Figure) -> Any:
+    """The same container around the images of its curves."""
+    if isinstance(figure, Drawing):
+        return figure.replace(curves=operation(figure.curves))
+    if isinstance(figure, Spline):
+        return Spline(operation(figure.pieces), figure.knots, figure.closed)
+    return operation(figure)
+
+
+def runs_of(xp: Any, contour: Any) -> tuple[Any, Any]:
+    """The first and the last row of each curve's contour."""
+    runs = xp.cumsum(contour != xp.concatenate([contour[:1], contour[:-1]]), dtype=np.int32)
+    return xp.searchsorted(runs, runs, "left"), xp.searchsorted(runs, runs, "right") - 1

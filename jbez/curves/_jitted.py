@@ -1,0 +1,31 @@
+"""Compiling closed formulas. They are too light to gain from tiles, so each is one program for the whole batch."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import jax
+
+from jbez._core.batching import shardwise
+
+
+def jitted(*own_axes: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`shardwise` and `jax.jit` with static keywords. The function sees batches of equal rank, so none is promoted."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(function)
+        def aligned(*arguments: Any, **options: Any) -> Any:
+            ranks = [0 if x is None else len(x.shape) - own for x, own in zip(arguments, own_axes, strict=True)]
+            lifted = (_with_leading_axes(x, max(ranks) - rank) for x, rank in zip(arguments, ranks, strict=True))
+            return function(*lifted, **options)
+
+        parameters = inspect.signature(function).parameters.values()
+        static = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+        return shardwise(*own_axes)(jax.jit(aligned, static_argnames=static))
+
+    return decorate
+
+
+def _with_leading_axes(tree: Any, count: int) -> Any:
+    return jax.tree.map(lambda array: array.reshape((1,) * count + array.shape), tree)

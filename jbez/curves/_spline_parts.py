@@ -1,0 +1,87 @@
+"""Parts of splines. A part has a fixed number of pieces, so those that it covers are cut further to fill the slots."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jbez._core.numerics import epsilon, nan_unless, safe_divide, with_value
+from jbez.bernstein._internal import _casteljau, lerp
+from jbez.curves._bezier import Bezier, map_homogeneous, with_ends
+from jbez.curves._jitted import jitted
+from jbez.curves._spline import Spline, knot_spans, last_up_to, wrapped
+
+# A knot within this many roundings of a part's end is left out, since the span between them could round to nothing.
+_SLIVER = 4
+# Spare slots are shared out by rounding at this fraction. It is far from all simple ones, so that the control points do
+# not jump just where parameters are round numbers.
+_ROUNDING_POINT = 0.381966
+
+
+@jitted(0, 0)
+def split_spline(spline: Spline, u: Array) -> tuple[Spline, Spline]:
+    first, u, last = jnp.broadcast_arrays(spline.knots[..., 0], wrapped(spline, u), spline.knots[..., -1])
+    opened = Spline(spline.pieces, spline.knots)[..., None]
+    both = spline_segment(opened, jnp.stack([first, u], -1), jnp.stack([u, last], -1))
+    left, right = both[..., 0], both[..., 1]
+    ends = spline.pieces.points[..., 0, 0, :], left.pieces.points[..., -1, -1, :], spline.pieces.points[..., -1, -1, :]
+    return Spline(_welded(left.pieces, ends[0]), left.knots), Spline(_welded(right.pieces, *ends[1:]), right.knots)
+
+
+@jitted(0, 0, 0)
+def spline_segment(spline: Spline, a: Array, b: Array) -> Spline:
+    count = spline.pieces.shape[-1]
+    a, b, period = (x[..., None] for x in jnp.broadcast_arrays(a, b, spline.knots[..., -1] - spline.knots[..., 0]))
+    # Mirroring the parameter makes every part run forwards, and rounds nothing.
+    backward = b < a
+    knots = jnp.where(backward, -spline.knots[..., ::-1], spline.knots)
+    a, b = jnp.where(backward, -a, a), jnp.where(backward, -b, b)
+    usable = jnp.isfinite(b - a) & ~jnp.isnan(knot_spans(knots)[..., :1])
+    if spline.closed:
+        usable &= b - a <= period + _SLIVER * epsilon(a.dtype) * (jnp.abs(a) + jnp.abs(b))
+        shift = period * jnp.floor((a - knots[..., :1]) / period)
+        a, b, knots = a - shift, b - shift, jnp.concatenate([knots, knots[..., 1:] + period], -1)
+
+    piece, starts, ends, new_knots = _slots(knots, a, b, count + spline.closed)
+    which = jnp.indices((*spline.shape, 1), jnp.int32, sparse=True)[:-1]
+    pieces = spline.pieces[(*which, jnp.where(backward, count - 1 - piece % count, piece % count))]
+    starts, ends = (nan_unless(usable, jnp.where(backward, 1 - t, t))[..., None] for t in (starts, ends))
+    parts = map_homogeneous(lambda points: _casteljau.restrict(points, starts, ends, -2), pieces)
+    return Spline(_welded(parts, parts.points[..., 0, 0, :]), nan_unless(usable, new_knots))
+
+
+def _slots(knots: Array, a: Array, b: Array, count: int) -> tuple[Array, Array, Array, Array]:
+    """For each of `count` slots from `a` to `b`, `(..., 1)`: its piece and its range in that; and the new knots."""
+    inner, slack = knots[..., 1:-1], _SLIVER * epsilon(a.dtype) * (b - a)
+    first = jnp.sum(inner - a <= slack, -1, jnp.int32, keepdims=True)
+    last = jnp.clip(jnp.sum(b - inner > slack, -1, jnp.int32, keepdims=True), first, first + count - 1)
+    number = lax.broadcasted_iota(jnp.int32, knots.shape, knots.ndim - 1)
+    marks = jnp.where(number <= first, 0, jnp.where(number > last, 1, safe_divide(knots - a, b - a)))
+
+    # Each piece gets one slot, and spare ones in proportion to its span.
+    spare = (count - 1 - (last - first)).astype(a.dtype)
+    opening = jnp.minimum(number, last + 1) - first + jnp.floor(spare * marks + _ROUNDING_POINT).astype(jnp.int32)
+    slot = lax.broadcasted_iota(jnp.int32, (*a.shape[:-1], count), a.ndim - 1)
+    piece = last_up_to(opening[..., None, :-1], slot)
+    (low, from_mark, from_slot), (high, to_mark, to_slot) = (
+        jax.tree.map(lambda values, index=index: jnp.take_along_axis(values, index, -1), (knots, marks, opening))
+        for index in (piece, piece + 1)
+    )
+    begun, done = ((slot + k - from_slot).astype(a.dtype) / (to_slot - from_slot).astype(a.dtype) for k in (0, 1))
+    enters = jnp.where(piece == first, (a - low) / (high - low), 0)
+    leaves = jnp.where(piece == last, (b - low) / (high - low), 1)
+    new_knots = jnp.concatenate([lerp(from_mark, to_mark, begun), jnp.ones_like(a)], -1)
+    return piece, lerp(enters, leaves, begun), lerp(enters, leaves, done), new_knots
+
+
+def _welded(pieces: Bezier, start: Array, end: Array | None = None) -> Bezier:
+    """Ends that only rounding keeps apart get the same bits, so that outlines have no gaps."""
+    size = jnp.max(jnp.abs(pieces.points), (-2, -1))[..., None]
+
+    def snapped(own: Array, other: Array) -> Array:
+        near = jnp.all(jnp.abs(own - other) <= 2 * (pieces.degree + 1) * epsilon(own.dtype) * size, -1, keepdims=True)
+        return with_value(own, jnp.where(near, other, own))
+
+    starts, ends = pieces.points[..., 0, :], pieces.points[..., -1, :]
+    if end is not None:
+        ends = snapped(ends, ends.at[..., -1, :].set(end))
+    return with_ends(pieces, snapped(starts, jnp.roll(ends, 1, -2).at[..., 0, :].set(start)), ends)

@@ -1,0 +1,86 @@
+"""Making one batch of several."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+
+from jbez._core.checks import as_floats, check_integer, common_type
+from jbez.curves._batch import Batch, in_working_precision, map_arrays
+from jbez.curves._bezier import Bezier, as_curve
+from jbez.curves._drawing import Drawing
+from jbez.curves._spline import Spline
+
+
+def stack(parts: Iterable[Any], axis: int = 0) -> Any:
+    """Curves, splines or PH curves of one batch shape, along a new `axis` of the batch.
+
+    They must agree in degree and dimension, and splines in their number of pieces and in `closed`. If any part is
+    rational, the others get weights of 1.
+    """
+    parts = _alike(_listed(parts))
+    shapes = [part.shape for part in parts]
+    if len(set(shapes)) > 1:
+        raise ValueError(f"parts must have one batch shape, got {_distinct(shapes)}")
+    axis = _batch_axis(axis, len(shapes[0]) + 1)
+    return map_arrays(lambda xp, *arrays: xp.stack(arrays, axis), *parts)
+
+
+def concatenate(parts: Iterable[Any], axis: int = 0) -> Any:
+    """Curves, splines or PH curves, alike as for `stack`, along an existing `axis` of the batch.
+
+    Drawings are joined as by `Drawing.join`. To make one spline longer, concatenate the `.pieces`.
+    """
+    parts = _listed(parts)
+    if all(isinstance(part, Drawing) for part in parts):
+        _batch_axis(axis, 1)
+        return Drawing.join(*parts)
+    parts = _alike(parts)
+    shapes = [part.shape for part in parts]
+    if () in shapes:
+        raise ValueError("parts must have a batch axis, got a batch shape of (); stack makes a new axis")
+    axis = _batch_axis(axis, len(shapes[0]))
+    if len({(len(shape), shape[:axis], shape[axis + 1 :]) for shape in shapes}) > 1:
+        raise ValueError(f"parts must have batch shapes that differ only along axis {axis}, got {_distinct(shapes)}")
+    return map_arrays(lambda xp, *arrays: xp.concatenate(arrays, axis), *parts)
+
+
+def _listed(parts: Iterable[Any]) -> list[Any]:
+    if not isinstance(parts, Iterable) or not (listed := list(parts)):
+        raise ValueError(f"parts must be a list of at least one curve or spline, got {parts!r:.80}")
+    return listed
+
+
+def _batch_axis(axis: int, rank: int) -> int:
+    return check_integer(axis, "axis", -rank, rank - 1) % rank
+
+
+def _distinct(values: Iterable[Any]) -> str:
+    return " and ".join(dict.fromkeys(map(str, values)))
+
+
+def _alike(parts: list[Any]) -> list[Any]:
+    """The parts with one structure and one float type."""
+    if any(isinstance(part, Drawing) for part in parts):
+        raise ValueError("parts must have a batch, got a Drawing; Drawing.join makes one drawing of any parts")
+    parts = [in_working_precision(p, "parts") if isinstance(p, Batch) else as_curve(p, "parts") for p in parts]
+    _check_equal(parts, "one type", lambda part: type(part).__name__)
+    if isinstance(parts[0], Spline):
+        _check_equal(parts, "one number of pieces", lambda part: part.pieces.shape[-1])
+        _check_equal(parts, "one value of closed", lambda part: part.closed)
+    if isinstance(parts[0], Bezier | Spline):
+        _check_equal(parts, "one degree (see elevate)", lambda part: part.degree)
+    if len({jax.tree.structure(part) for part in parts}) > 1:
+        parts = jax.tree.map(_rational, parts, is_leaf=lambda node: isinstance(node, Bezier))
+    _check_equal(parts, "elements of one shape", lambda part: jax.tree.leaves(part)[0].shape[len(part.shape) :])
+    dtype = common_type(*(part.dtype for part in parts))
+    return jax.tree.map(lambda array: array if array.dtype == dtype else as_floats(array, "parts", dtype), parts)
+
+
+def _check_equal(parts: list[Any], expected: str, read: Callable[[Any], Any]) -> None:
+    if len(set(map(read, parts))) > 1:
+        raise ValueError(f"parts must have {expected}, got {_distinct(map(read, parts))}")
+
+
+def _rational(node: Any) -> Any:
+    return Bezier(node.points, [1] * (node.degree + 1)) if isinstance(node, Bezier) and node.weights is None else node
