@@ -14,6 +14,8 @@ if not os.environ.get("JBEZ_TEST_OPTIMIZED"):
 
 # float32 is tested through float32 inputs, which also shows that nothing promotes them.
 jax.config.update("jax_enable_x64", True)
+# For the tests on meshes.
+jax.config.update("jax_num_cpu_devices", 2)
 
 
 @pytest.fixture(params=[np.float32, np.float64], ids=["float32", "float64"])

@@ -1,0 +1,156 @@
+"""One small call of every public function whose result has a fixed shape. `test_settings.py` runs them all.
+
+A row's key is the function's name, with a variant in brackets if it has several rows. The names of its parameters pick
+its arguments from `INPUTS`. Every array of its result must start with their batch.
+"""
+
+import inspect
+
+import jax
+import numpy as np
+
+import jbez
+from jbez import Bezier, Drawing, Paint, PHCurve, Spline, bernstein
+
+BATCH = 2
+
+
+def _inputs():
+    """float32, and of low degrees, which compile soonest."""
+    rng = np.random.default_rng(0)
+
+    def near(values):
+        return (np.array(values) + rng.uniform(-0.05, 0.05, (BATCH, *np.shape(values)))).astype(np.float32)
+
+    arch, lens = near([[0, 0], [1, 2], [2, 0]]), near([[[0, 0], [1, 2], [2, 0]], [[2, 0], [1, -1], [0, 0]]])
+    lens[:, :, 0] = lens[:, ::-1, -1]
+    return {
+        "curve": Bezier(arch),
+        "other": Bezier(near([[0, 0.5], [1, 0.7], [2, 0.4]])),
+        "rational": Bezier(arch, near([1, 2, 1])),
+        "cubic": Bezier(near([[0, 0], [1, 2], [2, -1], [3, 1]])),
+        "spline": Spline(lens, near([0, 0.4, 1]), closed=True),
+        "ph": PHCurve(near([[1, 0], [1, 1]])),
+        "t": near(0.3),
+        "point": near([1, 0.25]),
+        "points": near([[0, 0], [1, 1], [2, 1.25], [3, 1], [4, 0]]),
+        "line": near([0, 1, -0.5]),
+        "coefficients": near([-1, 2, 0.5]),
+    }
+
+
+def _per_drawing(function):
+    """A drawing has no batch, so it is mapped over that of the spline from which it is made."""
+
+    def call(spline):
+        return jax.vmap(lambda pieces: function(Drawing(pieces, 0, closed=True, paint=Paint())))(spline.pieces)
+
+    return call
+
+
+def _off_centre(curve):
+    return ((curve.points - 1) ** 2).sum()
+
+
+INPUTS = _inputs()
+
+CALLS = {
+    # Containers
+    "Bezier": lambda points: Bezier(points, [1, 2, 3, 2, 1])(0.3),
+    "Spline": lambda spline, t: Spline(spline.pieces, closed=True)(t),
+    "PHCurve": lambda points: PHCurve(points).curve,
+    "stack": lambda curve: jbez.stack([curve, Bezier(curve.points, [1, 2, 1])], -1),
+    "concatenate": lambda spline: jbez.concatenate([spline[..., None]] * 2, -1),
+    # Curves
+    "evaluate": lambda rational, t: jbez.evaluate(rational, t, 1),
+    "evaluate[spline]": lambda spline, t: jbez.evaluate(spline, t, 1),
+    "sample": lambda spline: jbez.sample(spline, [0.25, 1]),
+    "derivative": lambda rational: jbez.derivative(rational),
+    "derivative[spline]": lambda spline: jbez.derivative(spline),
+    "de_casteljau": lambda rational, t: jbez.de_casteljau(rational, t),
+    "tangent": lambda spline, t: jbez.tangent(spline, t),
+    "normal": lambda curve, t: jbez.normal(curve, t),
+    "curvature": lambda rational, t: jbez.curvature(rational, t),
+    "split": lambda rational, t: jbez.split(rational, t),
+    "split[spline]": lambda spline, t: jbez.split(spline, t),
+    "segment": lambda curve, t: jbez.segment(curve, t, 0.75),
+    "segment[spline]": lambda spline, t: jbez.segment(spline, t, -0.25),
+    "subdivide": lambda spline: jbez.subdivide(spline, 1),
+    "reverse": lambda spline: jbez.reverse(spline),
+    "reverse[drawing]": _per_drawing(lambda drawing: jbez.reverse(drawing).curves),
+    "transform": lambda spline, point: jbez.transform(spline, [[0, 1], [2, 0]], point),
+    "elevate": lambda rational: jbez.elevate(rational, 4),
+    "reduce_degree": lambda cubic: jbez.reduce_degree(cubic, 2, 0),
+    "standard_form": lambda rational: jbez.standard_form(rational),
+    "farin_points": lambda rational: jbez.farin_points(rational),
+    "weights_from_farin": lambda curve, rational: jbez.weights_from_farin(curve, jbez.farin_points(rational)),
+    # Splines and PH curves
+    "smooth_spline": lambda points: jbez.smooth_spline(points, 2, closed=True),
+    "geometric_spline": lambda points, t: jbez.geometric_spline(points, bias=t[..., None]),
+    "interpolating_spline": lambda points: jbez.interpolating_spline(points, knots="chord"),
+    "smoothness": lambda spline, t: jbez.smoothness(spline, 1, tol=t),
+    "ph_hermite": lambda point: jbez.ph_hermite((0, 0), point, (1, 1), (1, -1)),
+    "ph_length": lambda ph, t: jbez.ph_length(ph, t),
+    "ph_offset": lambda ph, t: jbez.ph_offset(ph, t),
+    # Intersection
+    "intersect": lambda curve, other: jbez.intersect(curve, other),
+    "intersect[spline]": lambda spline, other: jbez.intersect(spline, other),
+    "intersect_line": lambda curve, line: jbez.intersect_line(curve, line),
+    "self_intersect": lambda curve: jbez.self_intersect(curve),
+    "fat_line": lambda curve: jbez.fat_line(curve),
+    "fat_curve": lambda rational: jbez.fat_curve(rational, 1),
+    # Distances, lengths and regions
+    "nearest": lambda curve, point: jbez.nearest(curve, point),
+    "distance": lambda curve, other: jbez.distance(curve, jbez.transform(other, offset=[0, 1])),
+    "hausdorff": lambda curve, other: jbez.hausdorff(curve, other),
+    "collide": lambda curve, other, t: jbez.collide(curve, other, t),
+    "arc_length": lambda spline, t: jbez.arc_length(spline, 0.1, t),
+    "parameter_at_length": lambda curve, t: jbez.parameter_at_length(curve, t),
+    "sample_evenly": lambda curve: jbez.sample_evenly(curve, 3),
+    "norm": lambda spline: jbez.norm(spline),
+    "extrema": lambda curve: jbez.extrema(curve),
+    "inflections": lambda cubic: jbez.inflections(cubic),
+    "area": lambda spline: jbez.area(spline),
+    "winding": lambda spline, point: jbez.winding(spline, point),
+    "signed_distance": lambda spline, point: jbez.signed_distance(spline, point),
+    # Bounds
+    "bounding_box": lambda curve: jbez.bounding_box(curve),
+    "control_box": lambda spline: jbez.control_box(spline),
+    "oriented_box": lambda curve: jbez.oriented_box(curve),
+    "bounding_circle": lambda curve: jbez.bounding_circle(curve),
+    "convex_hull": lambda cubic: jbez.convex_hull(cubic),
+    "polygons_overlap": lambda curve, other: jbez.polygons_overlap(curve.points, other.points),
+    # Fitting
+    "minimize": lambda curve: jbez.minimize(_off_centre, curve, steps=5)[:2],
+    "fit_points": lambda points: jbez.fit_points(points, 2)[:2],
+    "fit_reduced": lambda cubic: jbez.fit_reduced(cubic, 2)[:2],
+    "fit_arc": lambda t: jbez.fit_arc(t, 2, continuity=0)[:2],
+    "arc": lambda t, point: jbez.arc(t, center=point),
+    "circle": lambda t, point: jbez.circle(3, center=point, radius=t),
+    "ellipse": lambda point, t: jbez.ellipse(point, 3, rotation=t),
+    "to_quadratics": lambda cubic, t: jbez.to_quadratics(cubic, t, max_pieces=4),
+    "radial_error": lambda curve, point: jbez.radial_error(curve, center=point),
+    "algebraic_error": lambda curve, point: jbez.algebraic_error(curve, center=point, norm="l2"),
+    "parametric_error": lambda curve, other: jbez.parametric_error(curve, other, norm="l2"),
+    "point_error": lambda curve, points: jbez.point_error(curve, points),
+    # Scalar polynomials
+    "bernstein.basis": lambda t: bernstein.basis(2, t),
+    "bernstein.evaluate": lambda coefficients, t: bernstein.evaluate(coefficients, t),
+    "bernstein.product": lambda coefficients, line: bernstein.product(coefficients, line),
+    "bernstein.from_power": lambda coefficients: bernstein.from_power(coefficients),
+    "bernstein.to_power": lambda coefficients: bernstein.to_power(coefficients),
+    "bernstein.from_values": lambda coefficients: bernstein.from_values(coefficients),
+    "bernstein.to_values": lambda coefficients: bernstein.to_values(coefficients),
+    "bernstein.roots": lambda coefficients: bernstein.roots(coefficients),
+}
+
+# The public functions that have no row, and why.
+LEFT_OUT = {
+    "intersect_all": "the size of its result depends on the data",
+    "flatten": "the size of its result depends on the data",
+    "clipping_rounds": "it takes one pair, and no batch",
+}
+
+
+def arguments_of(name):
+    return [INPUTS[parameter] for parameter in inspect.signature(CALLS[name]).parameters]
