@@ -7,11 +7,13 @@ from jbez.measures._distance import Distance, distance
 from jbez.measures._features import extrema, inflections
 from jbez.measures._flatten import Polylines, flatten
 from jbez.measures._hausdorff import hausdorff
-from jbez.measures._length import arc_length, parameter_at_length, sample_evenly
+from jbez.measures._length import arc_length
 from jbez.measures._nearest import Nearest, nearest
 from jbez.measures._norm import norm
 from jbez.measures._polygons import Polygon, convex_hull, polygons_overlap
-from jbez.measures._regions import area, signed_distance, winding
+from jbez.measures._regions import area, winding
+from jbez.measures._signed_distance import signed_distance
+from jbez.measures._walks import parameter_at_length, sample_evenly
 
 __all__ = [
     "Box",

@@ -2,19 +2,22 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jbez._core.batching import array_namespace, batched
 from jbez._core.indexing import first_lowest, take
 from jbez._core.numerics import epsilon, largest, safe_norm, unit
-from jbez._core.tiles import in_tiles
 from jbez._solvers.implicit import at_optimum
-from jbez.bernstein._internal import TILE, follow_root, sign_changes
-from jbez.curves import Bezier, Drawing, Spline
-from jbez.curves._internal import Box, CurveLike, as_curve, tangent_polynomial
+from jbez.bernstein._internal import LIGHT_TILE, TILE, follow_root, sign_changes
+from jbez.curves import Bezier
+from jbez.curves._internal import Box, DrawingLike, tangent_polynomial
+from jbez.measures._drawings import as_figure
+from jbez.measures._figures import Figure, Row, measure
 from jbez.measures._optima import position
-from jbez.measures._pieces import Figure, as_figure, or_nan, pieces_of, relative_to, unit_sized
+from jbez.measures._pieces import finite_point, or_nan, relative_to, sound, unit_sized
+from jbez.measures._wrapping import outermost_points
 
 
 class Circle(NamedTuple):
@@ -24,80 +27,129 @@ class Circle(NamedTuple):
     radius: Array  # (...)
 
 
-def control_box(curve: CurveLike | Spline | Drawing) -> Box:
-    """The box of the control points of a curve, a spline or a whole drawing: `lower` and `upper`, each `(..., d)`."""
-    return _control_box(as_figure(curve))
+def control_box(curve: DrawingLike, *, per: str | None = None) -> Box:
+    """The box of the control points of a curve, a spline or a drawing: `lower` and `upper`, each `(..., d)`.
+
+    `per="element"` or `"contour"` makes a drawing a batch of those.
+    """
+    return _box(as_figure(curve, per), tight=False)
 
 
-@jax.jit
-def _control_box(figure: Figure) -> Box:
-    pieces, ok = pieces_of(figure)
-    return or_nan(ok, _box_of(pieces.points))
+def bounding_box(curve: DrawingLike, *, per: str | None = None) -> Box:
+    """The smallest box around a curve, a spline or a drawing: `lower` and `upper`, each `(..., d)`.
+
+    `per="element"` or `"contour"` makes a drawing a batch of those.
+    """
+    return _box(as_figure(curve, per), tight=True)
 
 
-def _box_of(points: Array) -> Box:
-    coordinates = jnp.swapaxes(lax.collapse(points, points.ndim - 3, points.ndim - 1), -1, -2)
+@measure()
+def _box(figure: Figure, *, tight: bool) -> Box:
+    pieces, ok = figure.pieces, figure.spread(figure.ordered())
+    box = _tight_box(pieces, ok, *_search_turns(pieces)) if tight else _control_box(pieces, ok)
+    if not isinstance(figure, Row):
+        return box
+    lower, upper = array_namespace(box)[1]
+    lower, upper = -figure.greatest(-lower), figure.greatest(upper)
+    return Box(figure.unless_empty(lower, np.inf, 1), figure.unless_empty(upper, -np.inf, 1))
+
+
+def _box_of(coordinates: Array) -> Box:
     return Box(-largest(-coordinates), largest(coordinates))
 
 
-def bounding_box(curve: CurveLike | Spline | Drawing) -> Box:
-    """The smallest box around a curve, a spline or a whole drawing: `lower` and `upper`, each `(..., d)`."""
-    return _bounding_box(as_figure(curve))
+@batched(0, 0, tile=4 * LIGHT_TILE)
+def _control_box(curve: Bezier, ok: Array) -> Box:
+    curve, ok = sound(curve, ok)
+    return or_nan(ok, _box_of(jnp.swapaxes(curve.points, -1, -2)))
 
 
-@jax.jit
-def _bounding_box(figure: Figure) -> Box:
-    pieces, ok = pieces_of(figure)
-    weights = None if pieces.weights is None else pieces.weights[..., None, :]
-    coordinates = Bezier(jnp.swapaxes(pieces.points, -1, -2)[..., None], weights)
-    start = coordinates.points[..., 0, :]
-    moved, scale = unit_sized(relative_to(coordinates, start))
-    slope = tangent_polynomial(moved)[..., 0]
-    t, direction = in_tiles(sign_changes, moved.shape, TILE, slope)
-    inside = (direction != 0) & (t > 0) & (t < 1)
-    t = follow_root(slope[..., None, :], t, inside)
+def _coordinates(curve: Bezier) -> tuple[Bezier, Array]:
+    """Each coordinate as a curve `(B, d)` of unit size that starts at zero, and its scale."""
+    weights = None if curve.weights is None else curve.weights[:, None]
+    coordinates = Bezier(jnp.swapaxes(curve.points, -1, -2)[..., None], weights)
+    return unit_sized(relative_to(coordinates, coordinates.points[..., 0, :]))
+
+
+@batched(0, tile=TILE, differentiable=False)
+def _search_turns(curve: Bezier) -> tuple[Array, Array]:
+    """Where each coordinate turns round, `(d, k)`, and which of those slots are in use."""
+    slope = tangent_polynomial(_coordinates(sound(curve)[0])[0])[..., 0]
+    found = sign_changes(lax.collapse(slope, 0, 2).T)
+    t, direction = (array.T.reshape(slope[..., 1:].shape) for array in found)
+    return t, (direction != 0) & (t > 0) & (t < 1)
+
+
+@batched(0, 0, 2, 2, tile=LIGHT_TILE)
+def _tight_box(curve: Bezier, ok: Array, t: Array, inside: Array) -> Box:
+    curve, ok = sound(curve, ok)
+    moved, scale = _coordinates(curve)
+    start, end = curve.points[:, 0, :, None], curve.points[:, -1, :, None]
+    t = follow_root(tangent_polynomial(moved)[..., None, :, 0], t, inside)
     turns = start + scale[..., None] * at_optimum(position, moved[..., None], t)[..., 0]
-    extremes = jnp.concatenate([jnp.where(inside, turns, start), start, coordinates.points[..., -1, :]], -1)
-    return or_nan(ok, _box_of(jnp.swapaxes(extremes, -1, -2)))
+    return or_nan(ok, _box_of(jnp.concatenate([jnp.where(inside, turns, start), start, end], -1)))
 
 
-def oriented_box(curve: CurveLike) -> Array:
-    """The corners, `(..., 4, 2)` anticlockwise, of a rectangle around the control points of a planar curve.
+def oriented_box(curve: DrawingLike, *, per: str | None = None) -> Array:
+    """The corners, `(..., 4, 2)` anticlockwise, of a rectangle around the control points of a curve, spline or drawing.
 
-    Its first side is parallel to the line through the two control points that are farthest apart.
+    Its first side is parallel to the line through the two control points that are farthest apart. Planar only.
+    `per="element"` or `"contour"` makes a drawing a batch of those.
     """
-    return _oriented_box(as_curve(curve, dim=2))
+    return _oriented_box(as_figure(curve, per, dim=2))
 
 
-@jax.jit
-def _oriented_box(curve: Bezier) -> Array:
-    pieces, ok = pieces_of(curve)
-    points = pieces.points[..., 0, :, :]
-    origin = points[..., :1, :]
-    spans = (points[..., :, None, :] - points[..., None, :, :]).reshape(*curve.shape, points.shape[-2] ** 2, 2)
-    longest = -take(spans, first_lowest(-safe_norm(spans)), 1)
-    along = jnp.where(jnp.all(longest == 0, -1, keepdims=True), jnp.eye(2, dtype=curve.dtype)[0], unit(longest))
-    across = jnp.stack([-along[..., 1], along[..., 0]], -1)
+@measure()
+def _oriented_box(figure: Figure) -> Array:
+    if not isinstance(figure, Row):
+        return _rectangle(figure.pieces, figure.ordered(), led=False)
+    return figure.unless_empty(_rectangle(*outermost_points(figure), led=True), 0, 2)
+
+
+@batched(0, 0, tile=LIGHT_TILE)
+def _rectangle(curve: Bezier, ok: Array, *, led: bool) -> Array:
+    """If `led`, the first two points are known to be the farthest apart."""
+    curve, ok = sound(curve, ok)
+    points, origin = curve.points, curve.points[:, :1]
+    spans = lax.collapse(points[:, None] - points[:, :, None], 1, 3)
+    longest = spans[:, 1] if led else take(spans, first_lowest(-safe_norm(spans)), 1)
+    along = jnp.where(jnp.all(longest == 0, -1, keepdims=True), jnp.eye(1, 2, dtype=curve.dtype), unit(longest))
+    across = jnp.stack([-along[:, 1], along[:, 0]], -1)
     # The corners are rounded, and must still hold every point.
-    margin = 4 * epsilon(curve.dtype) * jnp.max(jnp.abs(lax.stop_gradient(points)), (-2, -1))
+    margin = 4 * epsilon(curve.dtype) * jnp.max(jnp.abs(lax.stop_gradient(points)), (1, 2))
 
     def sides(axis: Array) -> tuple[Array, Array]:
-        shadows = jnp.sum((points - origin) * axis[..., None, :], -1)
-        return -(largest(-shadows) + margin)[..., None] * axis, (largest(shadows) + margin)[..., None] * axis
+        shadows = jnp.sum((points - origin) * axis[:, None], -1)
+        return -(largest(-shadows) + margin)[:, None] * axis, (largest(shadows) + margin)[:, None] * axis
 
     (back, front), (right, left) = sides(along), sides(across)
-    return or_nan(ok, origin + jnp.stack([back + right, front + right, front + left, back + left], -2))
+    return or_nan(ok, origin + jnp.stack([back + right, front + right, front + left, back + left], 1))
 
 
-def bounding_circle(curve: CurveLike) -> Circle:
-    """The circle about the centroid of the control points that holds them: `center` `(..., d)`, `radius` `(...)`."""
-    return _bounding_circle(as_curve(curve))
+def bounding_circle(curve: DrawingLike, *, per: str | None = None) -> Circle:
+    """The circle about the centroid of the control points that holds them: `center` `(..., d)`, `radius` `(...)`.
+
+    It takes a curve, a spline or a drawing. `per="element"` or `"contour"` makes a drawing a batch of those.
+    """
+    return _bounding_circle(as_figure(curve, per))
 
 
-@jax.jit
-def _bounding_circle(curve: Bezier) -> Circle:
-    pieces, ok = pieces_of(curve)
-    points = pieces.points[..., 0, :, :]
-    center = points.mean(-2)
-    radius = largest(safe_norm(points - center[..., None, :]))
-    return or_nan(ok, Circle(center, radius * (1 + 4 * epsilon(curve.dtype))))
+@measure()
+def _bounding_circle(figure: Figure) -> Circle:
+    own = _circle(figure.pieces, figure.spread(figure.ordered()), None)
+    if not isinstance(figure, Row):
+        return own
+    first, last = figure.ends()
+    xp, (centers, count) = array_namespace((own.center, last - first + 1))
+    sums = figure.total(xp.moveaxis(centers, -1, 0))
+    center = xp.moveaxis(sums / xp.broadcast_to(count.astype(sums.dtype), sums.shape), 0, -1)
+    radii = array_namespace(_circle(figure.pieces, np.True_, figure.spread(center, 1)).radius)[1]
+    return Circle(center, figure.unless_empty(figure.greatest(radii[..., None])[..., 0], 0))
+
+
+@batched(0, 0, 1, tile=4 * LIGHT_TILE)
+def _circle(curve: Bezier, ok: Array, center: Array | None) -> Circle:
+    curve, ok = sound(curve, ok)
+    center, finite = (curve.points.mean(1), ok) if center is None else finite_point(center)
+    radius = largest(safe_norm(curve.points - center[:, None]))
+    return or_nan(ok & finite, Circle(center, radius * (1 + 4 * epsilon(curve.dtype))))

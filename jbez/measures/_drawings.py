@@ -58,6 +58,20 @@ class Whole(Row):
         xp, values = array_namespace((values, filled))
         return xp.where(filled.reshape(filled.shape + (1,) * trailing), values[0], values[0].dtype.type(default))
 
+    def by_element(self) -> "Whole":
+        """The same figure with the pieces of each element next to each other, and no contour shared between two."""
+        groups = self.grouped(self.element, 0)
+        xp = jnp if is_traced((groups.contour, groups.element)) else np
+        contour = xp.cumsum(xp.pad(groups._breaks(), (1, 0)), dtype=np.int32)
+        return Whole(groups.pieces, groups.number, contour, groups.element, groups.shut, groups.even_odd)
+
+    def fills(self) -> "Groups":
+        """A figure for each run of pieces of one element; if those are traced, also some empty ones."""
+        xp = jnp if is_traced(self.element) else np
+        owner = xp.cumsum(xp.pad(self.element[1:] != self.element[:-1], (1, 0)), dtype=np.int32)
+        count = self.size if is_traced(owner) else int(owner[-1]) + 1
+        return Groups(*(getattr(self, name) for name in Whole._data), owner, count)
+
     def grouped(self, labels: Any, count: int) -> "Groups":
         """The `count` figures of the pieces that have the same label. A label beyond them drops its piece."""
         fields = [*(getattr(self, name) for name in Whole._data), labels]

@@ -89,7 +89,7 @@ class Figure(Pytree):
     def as_row(self) -> "Row":
         xp, pieces = array_namespace(self.pieces)
         knots = xp.broadcast_to(np.arange(2, dtype=pieces.dtype), (*self.shape, 2))
-        return Row(pieces[..., None], knots, False)
+        return Row(pick_curves(lambda x, trailing: xp.expand_dims(x, -1 - trailing), pieces), knots, False)
 
 
 class Row(Figure):
@@ -122,6 +122,10 @@ class Row(Figure):
 
     def total(self, values: Any) -> Any:
         return array_namespace(values)[1].sum(-1, values.dtype)
+
+    def every(self, flags: Any) -> Any:
+        """By figure, whether all its pieces have the flag."""
+        return self.total((~held(flags)[1]).astype(np.int32)) == 0
 
     def lowest(self, values: Any) -> Any:
         xp, values = held(values)
@@ -204,7 +208,10 @@ def over_queries(function: Callable[[Any, Array], Any], figure: Figure, point: A
 
     No gradient flows through.
     """
-    xp, (figure, point) = held((figure, point))
+    xp, (_, point) = held((figure, point))
+    # Concrete labels stay with NumPy, also under `jit`.
+    figure = jax.tree.map(lambda x: lax.stop_gradient(x) if is_traced(x) else x, figure)
+    figure = array_namespace(figure)[1] if xp is np else figure
     if not isinstance(figure, Row):
         return function(figure, point)
     owners = figure.pieces.shape[:-1]

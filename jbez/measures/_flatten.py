@@ -3,18 +3,20 @@
 from math import prod
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jbez._core.batching import batched, is_traced
 from jbez._core.checks import as_floats
 from jbez._core.numerics import epsilon, safe_norm, unit
-from jbez.curves import Bezier, Spline, evaluate, segment
-from jbez.curves._internal import CurveLike, as_curve_or_spline, on_host
-from jbez.measures._pieces import pieces_of, relative_to
+from jbez.bernstein._internal import LIGHT_TILE
+from jbez.curves import Bezier, Drawing, evaluate, segment
+from jbez.curves._internal import DrawingLike, on_host
+from jbez.measures._drawings import Groups, as_figure
+from jbez.measures._figures import Figure, Row
+from jbez.measures._pieces import relative_to, sound
 
-_CHUNK = 2048
 _MOST_PARTS = 8  # Into which one round cuts a chord; more would ignore how the bending varies along it.
 _MOST_VERTICES = 50_000_000
 
@@ -27,40 +29,49 @@ class Polylines(NamedTuple):
     offsets: np.ndarray  # (N+1,): polyline i of the flattened batch is rows offsets[i] to offsets[i+1]
 
 
-def flatten(curve: CurveLike | Spline, tol: Any) -> Polylines:
-    """A polyline for each curve or spline, with its vertices on it and a Hausdorff distance of at most `tol`.
+def flatten(curve: DrawingLike, tol: Any) -> Polylines:
+    """A polyline for each curve, spline or contour of a drawing, with vertices on it and within `tol` of all of it.
 
-    `tol` is a number, or one for each curve. The number of vertices depends on the data, so this cannot be
-    traced; to differentiate, evaluate the curve at the returned `t`.
+    `tol` bounds the Hausdorff distance, and is a number or one for each polyline. A drawing's parameter is as in
+    `nearest`, but in float64. The number of vertices depends on the data, so this cannot be traced; to differentiate,
+    evaluate the curve at the returned `t`.
     """
-    path = as_curve_or_spline(curve)
-    limit = as_floats(tol, "tol", path.dtype)
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((path, limit))):
+    if is_traced((curve, tol)):
         raise ValueError("flatten needs concrete values, got traced ones: call it outside jit, vmap and grad")
-    if limit.shape not in ((), path.shape):
-        raise ValueError(f"tol must be a scalar or have the batch's shape {path.shape}, got {limit.shape}")
-    pieces, ok = _pieces_of(path)
-    if not np.all(ok):
+    figure = as_figure(curve, "contour" if isinstance(curve, Drawing) else None)
+    limit = np.asarray(as_floats(tol, "tol", figure.pieces.dtype))
+    if limit.shape not in ((), figure.shape):
+        raise ValueError(f"tol must be a scalar or have the batch's shape {figure.shape}, got {limit.shape}")
+    points, weights = on_host(figure.pieces)
+    owner, low, high = _places(figure)
+    points, weights = points[: len(owner)], weights[: len(owner)]
+    if not (np.isfinite(points).all() and np.all((weights > 0) & (weights < np.inf) & (high > low)[:, None])):
         raise ValueError("curve must be finite, with positive weights and increasing knots")
-    points, weights = on_host(pieces)
-    count = pieces.shape[-1]
-    limits = np.broadcast_to(np.asarray(limit), path.shape).reshape(-1).repeat(count)
-    rounding = (4 + path.degree) * epsilon(path.dtype) * np.abs(points).max((1, 2))
+    limits = np.broadcast_to(limit, figure.shape).reshape(-1)[owner]
+    rounding = (4 + figure.pieces.degree) * epsilon(points.dtype) * np.abs(points).max((1, 2))
     if not np.all(limits > 2 * rounding):
         raise ValueError(f"tol must exceed the curve's rounding, {2 * rounding.max():.2g}, got {limits.min():.2g}")
 
-    row, t, vertices = _vertices(points, None if pieces.weights is None else weights, limits - rounding)
+    row, t, vertices = _vertices(points, None if figure.pieces.weights is None else weights, limits - rounding)
     # Where two pieces meet, one vertex serves both.
     keep = np.ones(len(row), bool)
-    keep[:-1] = ~((t[:-1] == 1) & (row[:-1] % count < count - 1) & np.all(vertices[:-1] == vertices[1:], -1))
-    row, t, vertices = row[keep], t[keep], vertices[keep]
-    if isinstance(path, Spline):
-        knots = np.asarray(path.knots)
-        t = (1 - t) * knots[..., :-1].reshape(-1)[row] + t * knots[..., 1:].reshape(-1)[row]
-    return Polylines(vertices, t, np.searchsorted(row // count, np.arange(prod(path.shape) + 1)))
+    keep[:-1] = ~((t[:-1] == 1) & (np.diff(owner[row]) == 0) & np.all(vertices[:-1] == vertices[1:], -1))
+    row, t, vertices = row[keep], t[keep].astype(low.dtype), vertices[keep]
+    t = np.clip((1 - t) * low[row] + t * high[row], low[row], high[row])
+    return Polylines(vertices, t, np.searchsorted(owner[row], np.arange(prod(figure.shape) + 1)))
 
 
-_pieces_of = jax.jit(pieces_of)
+def _places(figure: Figure) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each piece of the flattened batch: its polyline, and that one's parameters at its start and end."""
+    if isinstance(figure, Groups):
+        low = figure.number[figure.number >= 0].astype(float)
+        return figure.owner[: len(low)], low, np.nextafter(low + 1, low)
+    count = prod(figure.shape)
+    if not isinstance(figure, Row):
+        return np.arange(count), np.zeros(count, figure.pieces.dtype), np.ones(count, figure.pieces.dtype)
+    knots = np.asarray(figure.knots)
+    knots = np.where(np.isfinite(knots), knots, np.nan)
+    return np.arange(count).repeat(figure.size), knots[..., :-1].reshape(-1), knots[..., 1:].reshape(-1)
 
 
 def _vertices(points: np.ndarray, weights: np.ndarray | None, limits: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -69,7 +80,8 @@ def _vertices(points: np.ndarray, weights: np.ndarray | None, limits: np.ndarray
     low, high = np.zeros_like(limits), np.ones_like(limits)
     found = [(row, high, points[:, -1])]
     while len(row):
-        starts, errors = _in_chunks(points, weights, row, low, high)
+        chords = _chord_errors(points[row], None if weights is None else weights[row], low, high)
+        starts, errors = map(np.asarray, chords)
         flat = errors <= limits[row]
         found.append((row[flat], low[flat], starts[flat]))
         row, low, high = row[~flat], low[~flat], high[~flat]
@@ -85,21 +97,10 @@ def _vertices(points: np.ndarray, weights: np.ndarray | None, limits: np.ndarray
     return row[order], t[order], vertices[order]
 
 
-def _in_chunks(
-    points: np.ndarray, weights: np.ndarray | None, row: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> list[np.ndarray]:
-    """`_chord_errors` on chunks of one size, which compile once."""
-    chunks = np.resize(np.arange(len(row)), (-(-len(row) // _CHUNK), _CHUNK))
-    results = [
-        _chord_errors(points[row[i]], None if weights is None else weights[row[i]], low[i], high[i]) for i in chunks
-    ]
-    return [np.concatenate(column)[: len(row)] for column in zip(*results, strict=True)]
-
-
-@jax.jit
+@batched(2, 1, 0, 0, tile=LIGHT_TILE, differentiable=False)
 def _chord_errors(points: Array, weights: Array | None, low: Array, high: Array) -> tuple[Array, Array]:
     """The start of each part, and a bound on its distance from its chord."""
-    curve = Bezier(points, weights)
+    curve = sound(Bezier(points, weights))[0]
     part = segment(relative_to(curve, points[:, 0]), low, high).points
     offsets = part - part[:, :1]
     direction = unit(offsets[:, -1:])

@@ -1,41 +1,66 @@
 """Norms of curves as functions of their parameter."""
 
-from functools import partial
-
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jbez._core.batching import array_namespace, batched
 from jbez._core.checks import check_choice
-from jbez._core.numerics import largest, safe_norm, safe_sqrt
-from jbez.curves import Spline
-from jbez.curves._internal import CurveLike, as_curve_or_spline
+from jbez._core.numerics import largest, safe_divide, safe_norm, safe_sqrt
+from jbez.bernstein._internal import LIGHT_TILE
+from jbez.curves import Bezier
+from jbez.curves._internal import DrawingLike
+from jbez.measures._drawings import Whole, as_figure
+from jbez.measures._figures import Figure, Row, measure
+from jbez.measures._glue import held
 from jbez.measures._optima import follow_optimum, position, search_optimum
-from jbez.measures._pieces import Path, or_nan, pieces_of, unit_sized
+from jbez.measures._pieces import or_nan, sound, unit_sized
 from jbez.measures._quadrature import quadratic_rule
 
 
-def norm(curve: CurveLike | Spline, kind: str = "l2") -> Array:
-    """How far a curve or spline is from the origin: `(...)`.
+def norm(curve: DrawingLike, kind: str = "l2", *, per: str | None = None) -> Array:
+    """How far a curve, a spline or a drawing is from the origin: `(...)`.
 
     `"l2"` is the root of the mean of |f(t)|² over the parameter, `"max"` the largest |f(t)|, and `"bb"` the largest
-    length of a control point. Each is at most the next.
+    length of a control point. Each is at most the next. `per` is as in `nearest`.
     """
     check_choice(kind, "kind", ("l2", "max", "bb"))
-    return _norm(as_curve_or_spline(curve), kind)
+    return _norm(as_figure(curve, per), kind=kind)
 
 
-@partial(jax.jit, static_argnums=1)
-def _norm(path: Path, kind: str) -> Array:
-    pieces, ok = pieces_of(path)
+@measure()
+def _norm(figure: Figure, *, kind: str) -> Array:
+    farthest = search_optimum(figure.pieces, farthest=True).t if kind == "max" else None
+    norms = _norm_of_piece(figure.pieces, figure.spread(figure.ordered()), farthest, kind=kind)
+    if not isinstance(figure, Row):
+        return norms
+    top = figure.greatest(array_namespace(norms)[1][..., None])[..., 0]
+    if kind == "l2":
+        top = held(top)[1]
+        spans = Figure.span(figure, 0) if isinstance(figure, Whole) else figure.spans()
+        top = _root_of_mean(*map(figure.total, _weighted_square(norms, figure.spread(top), *spans)), top)
+    return figure.unless_empty(top, 0)
+
+
+@batched(0, 0, 0, tile=LIGHT_TILE)
+def _norm_of_piece(curve: Bezier, ok: Array, farthest: Array | None, *, kind: str) -> Array:
+    curve, ok = sound(curve, ok)
+    if farthest is not None:
+        return or_nan(ok, follow_optimum(curve, farthest)[1])
     if kind == "bb":
-        return or_nan(ok, largest(largest(safe_norm(pieces.points))))
-    if kind == "max":
-        return or_nan(ok, largest(follow_optimum(pieces, search_optimum(pieces, farthest=True).t)[1]))
-    pieces, scale = unit_sized(pieces)
-    t, shares = quadratic_rule(pieces)
-    norms = scale * safe_sqrt(jnp.sum(shares * jnp.sum(position(pieces, t) ** 2, -1), 0))
-    if isinstance(path, Spline):
-        spans = jnp.where(ok[..., None], jnp.diff(path.knots), 1)
-        norms *= jnp.sqrt(spans / spans.sum(-1, keepdims=True))
-    return or_nan(ok, safe_norm(norms))
+        return or_nan(ok, largest(safe_norm(curve.points)))
+    curve, scale = unit_sized(curve)
+    t, shares = quadratic_rule(curve)
+    return or_nan(ok, scale * safe_sqrt(jnp.sum(shares * jnp.sum(position(curve, t) ** 2, -1), 0)))
+
+
+@batched(0, 0, 0, 0, tile=LIGHT_TILE)
+def _weighted_square(norm: Array, top: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """A piece's integral in units of the `top` norm, which keeps it from overflowing, and its span."""
+    norm, top, span = (jnp.where(jnp.isnan(top), 0, value) for value in (norm, top, high - low))
+    return span * safe_divide(norm, top) ** 2, span
+
+
+@batched(0, 0, 0, tile=LIGHT_TILE)
+def _root_of_mean(integral: Array, span: Array, top: Array) -> Array:
+    ok = ~jnp.isnan(top)
+    return or_nan(ok, jnp.where(ok, top, 0) * safe_sqrt(safe_divide(integral, span)))

@@ -1,39 +1,21 @@
-"""Treating a curve, a spline and a drawing alike, as a row of pieces, and keeping bad values apart."""
+"""What batched functions do with single pieces: move and scale them, and keep bad values apart."""
 
-from collections.abc import Callable
-from math import prod
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jbez._core.checks import as_floats, broadcast_batches
+from jbez._core.batching import batched
+from jbez._core.checks import broadcast_batches
 from jbez._core.indexing import take
 from jbez._core.numerics import power_of_two_below
-from jbez.bernstein._internal import lerp
-from jbez.curves import Bezier, Drawing, Spline
-from jbez.curves._internal import CurveLike, as_curve_or_spline, broadcast_curve, knot_spans
+from jbez.bernstein._internal import LIGHT_TILE, lerp
+from jbez.curves import Bezier, Spline
+from jbez.curves._internal import broadcast_curve, knot_spans
 
 Path: TypeAlias = Bezier | Spline
-Figure: TypeAlias = Bezier | Spline | Drawing
 State = TypeVar("State")
-
-_PAIRS_AT_ONCE = 2**18
-
-
-def as_figure(value: CurveLike | Spline | Drawing, name: str = "curve", dim: int | None = None) -> Figure:
-    return value if isinstance(value, Drawing) else as_curve_or_spline(value, name, dim)
-
-
-def as_point(value: Any, figure: Figure, name: str = "curve") -> Array:
-    """`value` as points in the space and float type of `figure`, checked to broadcast with its batch."""
-    curves = figure.curves if isinstance(figure, Drawing) else figure
-    point = as_floats(value, "point", curves.dtype)
-    if point.shape[-1:] != (curves.dim,):
-        raise ValueError(f"point must have shape (..., {curves.dim}), got {point.shape}")
-    broadcast_batches(**{name: () if isinstance(figure, Drawing) else figure.shape}, point=point.shape[:-1])
-    return point
 
 
 def check_pair(f: Path, g: Path) -> None:
@@ -46,6 +28,12 @@ def is_valid(curve: Bezier) -> Array:
     """Which curves are finite and have positive weights."""
     ok = jnp.all(jnp.isfinite(curve.points), (-2, -1))
     return ok if curve.weights is None else ok & jnp.all((curve.weights > 0) & jnp.isfinite(curve.weights), -1)
+
+
+@batched(0, tile=LIGHT_TILE, differentiable=False)
+def validity(curve: Bezier) -> Array:
+    """`is_valid` between batched functions."""
+    return is_valid(curve)
 
 
 def sound(curve: Bezier, ok: Array | bool = True) -> tuple[Bezier, Array]:
@@ -61,15 +49,12 @@ def sound(curve: Bezier, ok: Array | bool = True) -> tuple[Bezier, Array]:
     return Bezier(points, weights / power_of_two_below(weights.max(-1, keepdims=True))), valid
 
 
-def pieces_of(figure: Figure) -> tuple[Bezier, Array]:
-    """The `sound` pieces, with batch `(..., m)`, and whether each figure is sound as a whole."""
-    if isinstance(figure, Drawing):
-        pieces = figure.curves
-    else:
-        pieces = figure.pieces if isinstance(figure, Spline) else figure[..., None]
+def pieces_of(path: Path) -> tuple[Bezier, Array]:
+    """The `sound` pieces, with batch `(..., m)`, and whether each path is sound as a whole."""
+    pieces = path.pieces if isinstance(path, Spline) else path[..., None]
     ok = is_valid(pieces).all(-1)
-    if isinstance(figure, Spline):
-        ok &= jnp.isfinite(knot_spans(figure.knots)).all(-1)
+    if isinstance(path, Spline):
+        ok &= jnp.isfinite(knot_spans(path.knots)).all(-1)
     return sound(pieces, ok[..., None])[0], ok
 
 
@@ -113,19 +98,3 @@ def take_piece(pieces: Bezier, index: Array) -> Bezier:
 def path_parameter(path: Path, index: Array, t: Array) -> Array:
     """The parameter on the whole path of `t` on its piece `index`."""
     return lerp(take(path.knots, index), take(path.knots, index + 1), t) if isinstance(path, Spline) else t
-
-
-def fold_pieces(
-    absorb: Callable[[State, Bezier, Array], State], state: State, pieces: Bezier, batch: tuple[int, ...]
-) -> State:
-    """Feed groups of pieces and their numbers to `absorb`, so that many queries against many pieces fit in memory.
-
-    The last group is padded with copies of the last piece, whose numbers run on past it.
-    """
-    count = pieces.shape[-1]
-    if count == 0:
-        return state
-    groups = min(count, -(-count * max(prod(batch), 1) // _PAIRS_AT_ONCE))
-    size = -(-count // groups)
-    numbers = jnp.arange(-(-count // size) * size, dtype=jnp.int32).reshape(-1, size)
-    return lax.scan(lambda s, row: (absorb(s, pieces[..., jnp.minimum(row, count - 1)], row), None), state, numbers)[0]

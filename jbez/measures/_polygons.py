@@ -2,15 +2,20 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jbez._core.batching import batched
 from jbez._core.checks import as_floats, broadcast_batches
 from jbez._core.numerics import epsilon, power_of_two_below, safe_divide
+from jbez.bernstein._internal import LIGHT_TILE
 from jbez.curves import Bezier
-from jbez.curves._internal import CurveLike, as_curve
-from jbez.measures._pieces import or_nan, pieces_of
+from jbez.curves._internal import DrawingLike
+from jbez.measures._drawings import as_figure
+from jbez.measures._figures import Figure, Row, measure
+from jbez.measures._pieces import or_nan, sound
+from jbez.measures._wrapping import hull_of_row
 
 
 class Polygon(NamedTuple):
@@ -20,18 +25,24 @@ class Polygon(NamedTuple):
     valid: Array  # (..., K)
 
 
-def convex_hull(curve: CurveLike) -> Polygon:
-    """The convex hull of the control points of a planar curve: `vertices` `(..., n+1, 2)`, `valid` `(..., n+1)`.
+def convex_hull(curve: DrawingLike, *, per: str | None = None) -> Polygon:
+    """The convex hull of the control points of a planar curve, a spline or a drawing: a `Polygon` with a slot for each.
 
     The corners run anticlockwise from the leftmost, each once: a straight curve has two, and a point has one.
+    `per="element"` or `"contour"` makes a drawing a batch of those, with the slots that the largest needs.
     """
-    return _convex_hull(as_curve(curve, dim=2))
+    return _convex_hull(as_figure(curve, per, dim=2))
 
 
-@jax.jit
-def _convex_hull(curve: Bezier) -> Polygon:
-    pieces, ok = pieces_of(curve)
-    points = pieces.points[..., 0, :, :]
+@measure()
+def _convex_hull(figure: Figure) -> Polygon:
+    return Polygon(*hull_of_row(figure)) if isinstance(figure, Row) else _hull_of_curve(figure.pieces)
+
+
+@batched(0, tile=LIGHT_TILE)
+def _hull_of_curve(curve: Bezier) -> Polygon:
+    curve, ok = sound(curve)
+    points = curve.points
     count = curve.degree + 1
     # Every comparison must see the same numbers. Under an outer jit, XLA would compute them afresh for each, and round
     # differently. On a CPU it keeps a quotient, if the divisor is not a plain broadcast; elsewhere, a barrier's result.
@@ -72,21 +83,21 @@ def _as_polygon(value: Any, name: str) -> Polygon:
     vertices = as_floats(value.vertices if isinstance(value, Polygon) else value, name)
     if vertices.ndim < 2 or vertices.shape[-1] != 2 or vertices.shape[-2] == 0:
         raise ValueError(f"{name} must have vertices of shape (..., k, 2) with k >= 1, got {vertices.shape}")
-    valid = jnp.asarray(value.valid, bool) if isinstance(value, Polygon) else jnp.ones(vertices.shape[:-1], bool)
+    valid: Any = jnp.asarray(value.valid, bool) if isinstance(value, Polygon) else np.ones(vertices.shape[:-1], bool)
     if valid.shape != vertices.shape[:-1]:
         raise ValueError(f"{name}.valid must have shape {vertices.shape[:-1]}, got {valid.shape}")
     return Polygon(vertices, valid)
 
 
-@jax.jit
+@batched(2, 2, tile=LIGHT_TILE)
 def _polygons_overlap(a: Polygon, b: Polygon) -> Array:
-    batch = jnp.broadcast_shapes(a.valid.shape[:-1], b.valid.shape[:-1])
+    dtype = np.promote_types(a.vertices.dtype, b.vertices.dtype)
 
     def ring(polygon: Polygon) -> Array:
-        """Coordinates `(2, k+1, ...)` that end where they start; the padding repeats that vertex."""
+        """Coordinates `(2, k+1, B)` that end where they start; the padding repeats that vertex."""
         first = polygon.vertices[..., :1, :]
         closed = jnp.concatenate([jnp.where(polygon.valid[..., None], polygon.vertices, first), first], -2)
-        return jnp.moveaxis(jnp.broadcast_to(closed, batch + closed.shape[-2:]), (-1, -2), (0, 1))
+        return jnp.moveaxis(closed.astype(dtype), (-1, -2), (0, 1))
 
     p, q = ring(a), ring(b)
     scale = power_of_two_below(jnp.maximum(jnp.abs(p).max((0, 1)), jnp.abs(q).max((0, 1))))[None, None]

@@ -1,145 +1,97 @@
-"""The regions that planar outlines enclose: area, winding number and signed distance."""
+"""The regions that planar outlines enclose: area and winding number."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jbez._core.checks import check_choice
-from jbez._core.numerics import cross, epsilon
-from jbez._core.tiles import in_tiles
-from jbez.bernstein._internal import TILE, normalised, prober, raise_degree, sign_changes
-from jbez.curves import Bezier, Drawing, Spline, elevate, normal
-from jbez.curves._internal import CurveLike, homogeneous
-from jbez.measures._figures import Row
-from jbez.measures._nearest import search_nearest
-from jbez.measures._optima import follow_optimum, motion, position
-from jbez.measures._pieces import (
-    Figure,
-    as_figure,
-    as_point,
-    finite_point,
-    fold_pieces,
-    or_nan,
-    pieces_of,
-    relative_to,
-    take_piece,
-)
+from jbez._core.batching import array_namespace, batched
+from jbez._core.numerics import cross, safe_divide
+from jbez.bernstein._internal import LIGHT_TILE, TILE, lerp, normalised, prober, raise_degree, sign_changes
+from jbez.curves import Bezier
+from jbez.curves._internal import DrawingLike, homogeneous
+from jbez.measures._drawings import as_figure, as_point
+from jbez.measures._figures import Figure, Row, measure, over_queries
+from jbez.measures._glue import held
+from jbez.measures._optima import motion
+from jbez.measures._pieces import finite_point, or_nan, relative_to, sound
 from jbez.measures._quadrature import quadratic_rule
 
 
-class _Loops(NamedTuple):
-    """An outline's m pieces, and then m straight bridges, each from a piece's end to the start of its successor."""
-
-    edges: Bezier  # (..., 2m)
-    drawn: Array  # (..., 2m): false for a bridge of no length
-    origins: Array  # (..., 2m, 2): the start of each edge's contour
-    ok: Array
-
-
-def _loops(outline: Figure) -> _Loops:
-    pieces, ok = pieces_of(outline)
-    pieces = elevate(pieces, max(pieces.degree, 1))
-    numbers = jnp.arange(pieces.shape[-1], dtype=jnp.int32)
-    contour = jnp.asarray(outline.contour) if isinstance(outline, Drawing) else jnp.zeros_like(numbers)
-    first = lax.cummax(jnp.where(contour != jnp.roll(contour, 1), numbers, 0))
-    successor = jnp.where(jnp.roll(first, -1) == first, jnp.roll(numbers, -1), first)
-    starts, ends = pieces.points[..., 0, :], pieces.points[..., -1, :]
-    gaps = jnp.stack([ends, starts[..., successor, :]], -2)
-    points = jnp.concatenate([pieces.points, raise_degree(gaps, pieces.degree, -2)], -3)
-    weights = None if pieces.weights is None else jnp.concatenate([pieces.weights, jnp.ones_like(pieces.weights)], -2)
-    open_gaps = jnp.any(gaps[..., 0, :] != gaps[..., 1, :], -1)
-    drawn = jnp.concatenate([jnp.ones_like(open_gaps), open_gaps], -1)
-    return _Loops(Bezier(points, weights), drawn, starts[..., jnp.tile(first, 2), :], ok)
+def next_starts(figure: Figure) -> Any:
+    """By piece, where the next one of its contour starts. A straight bridge leads there from the piece's end."""
+    if not isinstance(figure, Row):
+        return array_namespace(figure.pieces.points)[1][..., 0, :]
+    _, (points, successors) = array_namespace((figure.pieces.points, figure.loops().successors()))
+    return points[..., successors, 0, :]
 
 
-def area(outline: CurveLike | Spline | Drawing) -> Array:
-    """The signed area inside a planar curve, a spline or a whole drawing, positive anticlockwise: `(...)`.
+def area(outline: DrawingLike, *, per: str | None = None) -> Array:
+    """The signed area inside a planar curve, a spline or a drawing, positive anticlockwise: `(...)`.
 
-    Straight lines close whatever is open. Each region counts as often as the outline winds around it.
+    Straight lines close whatever is open. Each region counts as often as the outline winds around it, whatever the
+    fill rule. `per="element"` or `"contour"` makes a drawing a batch of those.
     """
-    return _area(as_figure(outline, "outline", 2))
+    return _area(as_figure(outline, per, "outline", 2))
 
 
-@jax.jit
-def _area(outline: Figure) -> Array:
-    edges, _, origins, ok = _loops(outline)
-    starts = edges.points[..., 0, :]
-    edges = relative_to(edges, starts)
-    t, shares = quadratic_rule(edges)
-    bulges = jnp.sum(shares * cross(*motion(edges, t)), 0)
-    return or_nan(ok, jnp.sum(bulges + cross(starts - origins, edges.points[..., -1, :]), -1) / 2)
+@measure()
+def _area(figure: Figure) -> Array:
+    if not isinstance(figure, Row):
+        return _swept_area(figure.pieces, figure.ordered(), None, None)
+    _, (points, first) = held((figure.pieces.points, figure.loops().first))
+    ok = figure.spread(figure.ordered())
+    return figure.total(_swept_area(figure.pieces, ok, points[..., first, 0, :], next_starts(figure)))
 
 
-def winding(outline: CurveLike | Spline | Drawing, point: Any) -> Array:
-    """How often a planar curve, a spline or a whole drawing winds anticlockwise around `point`, `(..., 2)`: `(...)`.
+@batched(0, 0, 1, 1, tile=LIGHT_TILE)
+def _swept_area(curve: Bezier, ok: Array, origin: Array | None, onward: Array | None) -> Array:
+    """What a piece and its bridge sweep as seen from the `origin` of their contour, or else from the piece's start."""
+    curve, ok = sound(curve, ok)
+    start, end = curve.points[:, 0], curve.points[:, -1]
+    moved = relative_to(curve, start)
+    t, shares = quadratic_rule(moved)
+    swept = jnp.sum(shares * cross(*motion(moved, t)), 0)
+    if origin is not None and onward is not None:
+        origin, onward = finite_point(origin)[0], finite_point(onward)[0]
+        swept += cross(start - origin, end - start) + cross(end - origin, onward - end)
+    return or_nan(ok, swept / 2)
+
+
+def winding(outline: DrawingLike, point: Any, *, per: str | None = None) -> Array:
+    """How often a planar curve, a spline or a drawing winds anticlockwise around `point`, `(..., 2)`: `(...)`.
 
     Straight lines close whatever is open. The result is a whole number in the outline's float type, or NaN for bad
-    input. A point on the outline gets the number of a region that it borders.
+    input. A point on the outline gets the number of a region that it borders. `per="element"` or `"contour"` makes a
+    drawing a batch of those.
     """
-    outline = as_figure(outline, "outline", 2)
-    return _winding(outline, as_point(point, outline, "outline"))
+    figure = as_figure(outline, per, "outline", 2)
+    return _winding(figure, as_point(point, figure, "outline"))
 
 
-@jax.jit
-def _winding(outline: Figure, point: Array) -> Array:
-    loops, (point, finite) = _loops(outline), finite_point(point)
-    return or_nan(loops.ok & finite, _count_turns(loops.edges, point).astype(point.dtype))
+@measure(1)
+def _winding(figure: Figure, point: Array) -> Array:
+    return over_queries(lambda figure, point: figure.total(crossings(figure, point)), figure, point)
 
 
-def _count_turns(edges: Bezier, point: Array) -> Array:
-    edges, point = lax.stop_gradient((edges, point))
-    count = edges.shape[-1]
-    batch = jnp.broadcast_shapes(edges.shape[:-1], point.shape[:-1])
-
-    def absorb(turns: Array, group: Bezier, numbers: Array) -> Array:
-        seen = relative_to(group, point[..., None, :])
-        crossings = in_tiles(_ray_crossings, seen.shape, TILE, homogeneous(seen)[..., :2])
-        return turns + jnp.sum(crossings * jnp.broadcast_to(numbers < count, seen.shape), -1, jnp.int32)
-
-    return fold_pieces(absorb, jnp.zeros_like(point, jnp.int32, batch), edges, batch)
+def crossings(figure: Figure, point: Array) -> Array:
+    """By piece, how often it and its bridge cross the ray from `point` to the right, upwards less downwards."""
+    return _ray_crossings(figure.pieces, figure.spread(figure.ordered()), next_starts(figure), figure.spread(point, 1))
 
 
-def _ray_crossings(points: Array) -> Array:
-    """Upward less downward crossings of the positive x axis.
+@batched(0, 0, 1, 1, tile=2 * TILE, differentiable=False)
+def _ray_crossings(curve: Bezier, ok: Array, onward: Array, point: Array) -> Array:
+    """Each point is either above the ray or not, and two edges agree exactly about their joint.
 
-    Each point is either above the axis or not, and two edges agree exactly about their joint. So a ray through a
-    joint, or one that touches a curve, counts as a ray just above it would.
+    So a ray through a joint, or one that touches a curve, counts as a ray just above it would.
     """
-    t, direction = sign_changes(points[:, 1])
-    x = prober(normalised(points[:, 0]), len(points) - 1)(t).value
-    return jnp.sum(jnp.where(x > 0, direction, 0), 0, jnp.int32)
+    (curve, ok), (point, finite) = sound(curve, ok), finite_point(point)
+    seen, degree = relative_to(curve, point), max(curve.degree, 1)
+    xs, ys = raise_degree(homogeneous(seen)[..., :2], degree, -2).T
+    t, direction = sign_changes(ys)
+    on_curve = jnp.sum(jnp.where(prober(normalised(xs), degree)(t).value > 0, direction, 0), 0, jnp.int32)
 
-
-def signed_distance(outline: CurveLike | Spline | Drawing, point: Any, *, fill_rule: str = "nonzero") -> Array:
-    """The distance from `point`, `(..., 2)`, to a planar curve, a spline or a whole drawing, negative inside: `(...)`.
-
-    Straight lines close whatever is open. `fill_rule` is `"nonzero"` or `"evenodd"`. On the outline the gradient is
-    the outward normal. Where contours overlap, the edges hidden inside count too.
-    """
-    check_choice(fill_rule, "fill_rule", ("nonzero", "evenodd"))
-    outline = as_figure(outline, "outline", 2)
-    return _signed_distance(outline, as_point(point, outline, "outline"), fill_rule)
-
-
-@partial(jax.jit, static_argnums=2)
-def _signed_distance(outline: Figure, point: Array, fill_rule: str) -> Array:
-    (edges, drawn, _, ok), (point, finite) = _loops(outline), finite_point(point)
-    if edges.shape[-1] == 0:
-        return or_nan(finite, jnp.full_like(point[..., 0], np.inf))
-    index, t = search_nearest(Row(edges, edges.points[..., 0, 0], False), point)
-    edge = relative_to(take_piece(edges, index), point)
-    distance = follow_optimum(edge, t)[1]
-
-    # On the outline, look just to its left to learn which side is inside.
-    rounding = epsilon(point.dtype) * jnp.abs(edge.points).max((-2, -1))
-    touching = distance <= 8 * rounding
-    left = normal(lax.stop_gradient(edge), t)
-    step = jnp.where(touching, 64 * rounding + 4 * epsilon(point.dtype) * jnp.abs(point).max(-1), 0)
-    turns = _count_turns(edges, point + step[..., None] * left)
-    distance = jnp.where(touching, -jnp.sum(left * position(edge, t), -1), distance)
-    inside = (turns if fill_rule == "nonzero" else turns % 2) != 0
-    return or_nan(ok & finite, jnp.where(inside, -distance, distance))
+    (x0, y0), (x1, y1) = seen.points[:, -1].T, (finite_point(onward)[0] - point).T
+    rise = (y1 > 0).astype(jnp.int32) - (y0 > 0).astype(jnp.int32)
+    on_bridge = jnp.where(lerp(x0, x1, safe_divide(y0, y0 - y1)) > 0, rise, 0)
+    return or_nan(ok & finite, (on_curve + on_bridge).astype(curve.dtype))

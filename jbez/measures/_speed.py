@@ -11,13 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jbez._core.batching import batched
 from jbez._core.numerics import safe_sqrt
-from jbez._core.tiles import in_tiles
 from jbez._solvers.quadrature import graded_rule
 from jbez.bernstein import product
 from jbez.bernstein._internal import TILE, _casteljau, differentiate, raise_degree, sign_changes
 from jbez.curves import Bezier
 from jbez.curves._internal import tangent_polynomial
+from jbez.measures._pieces import relative_to, sound, unit_sized
 from jbez.measures._quadrature import leading, weight_breaks, with_ends
 
 _CUBIC_NODES, _NODES = 20, 32
@@ -25,8 +26,10 @@ _UNROLLED_DIM = 4
 
 
 class Stretches(NamedTuple):
-    breaks: Array  # (k+1, ...), from 0 to 1
-    slowing: Array  # (k, ...): whether the slow end is the later one
+    """A partition of curves for `Speed.integral`. Between batched functions, the batch comes first."""
+
+    breaks: Array  # (k+1, B), from 0 to 1
+    slowing: Array  # (k, B): whether the slow end is the later one
 
 
 class Speed(NamedTuple):
@@ -66,28 +69,48 @@ class Speed(NamedTuple):
         return (high - low) * lax.scan(add, zero, rule.reshape(-1, 5 if cubic else 1, 2))[0]
 
 
-def stretches(curve: Bezier) -> Stretches:
-    """A partition of curves of unit size for `Speed.integral`. No gradient flows through."""
-    curve = lax.stop_gradient(curve)
-    hodograph = tangent_polynomial(curve)
-    if curve.weights is None and curve.degree <= 3 and curve.dim == 2:
-        return _planar_cubic_stretches(raise_degree(hodograph, 2, -2))
-    rows = jnp.swapaxes(hodograph, -1, -2)
-    turns = in_tiles(sign_changes, curve.shape, TILE, product(rows, differentiate(rows)).sum(-2)).t
+def _at_unit_size(curve: Bezier) -> tuple[Bezier, Array]:
+    return unit_sized(relative_to(curve, curve.points[:, 0]))
+
+
+def unit_speed(curve: Bezier) -> tuple[Speed, Array]:
+    """The speed of a tile of sound curves at unit size, and their scales."""
+    curve, scale = _at_unit_size(curve)
+    return Speed.of(curve), scale
+
+
+def prepare(curve: Bezier, cuts: Stretches | None) -> tuple[Speed, Array, Stretches]:
+    """`unit_speed`, and the stretches, given what `search_stretches` has returned."""
+    speed, scale = unit_speed(curve)
+    if cuts is None:
+        return speed, scale, _planar_cubic_stretches(raise_degree(lax.stop_gradient(speed.hodograph), 2, -3))
+    return speed, scale, Stretches(cuts.breaks.T, cuts.slowing.T)
+
+
+def search_stretches(curve: Bezier) -> Stretches | None:
+    """None for planar polynomial curves up to degree 3, whose stretches have a closed form."""
+    return None if curve.weights is None and curve.degree <= 3 and curve.dim == 2 else _search_stretches(curve)
+
+
+@batched(0, tile=TILE, differentiable=False)
+def _search_stretches(curve: Bezier) -> Stretches:
+    curve = _at_unit_size(sound(curve)[0])[0]
+    rows = jnp.swapaxes(tangent_polynomial(curve), -1, -2)
+    turns = sign_changes(product(rows, differentiate(rows)).sum(-2).T).t
     if curve.weights is not None:
         more = weight_breaks(curve.weights, 16 + 4 * curve.degree)
     else:
         # Singularities that leave no dip in the speed are farther off, and short stretches deal with them.
         zero = jnp.zeros_like(rows[..., 0, 0])
         more = leading(np.linspace(0, 1, 2 * curve.degree + 1)[1:-1], zero) + zero[None]
-    breaks = with_ends(jnp.sort(jnp.concatenate([jnp.moveaxis(turns, -1, 0), more]), 0))
+    breaks = with_ends(jnp.sort(jnp.concatenate([turns, more]), 0))
     speeds = Speed.of(curve)._replace(weights=None)(breaks)
-    return Stretches(breaks, speeds[1:] < speeds[:-1])
+    return Stretches(breaks.T, (speeds[1:] < speeds[:-1]).T)
 
 
 def _planar_cubic_stretches(hodograph: Array) -> Stretches:
     """As a complex number the velocity is a quadratic, and the speed's singularities are its two roots."""
-    first, middle, last = (lax.complex(row[..., 0], row[..., 1]) for row in jnp.unstack(hodograph, axis=-2))
+    first, middle, last = (lax.complex(x, y) for x, y in hodograph)
     a, b = first - 2 * middle + last, first - middle
     root = jnp.sqrt(b * b - a * first)
     far = b + jnp.where((b.conj() * root).real < 0, -root, root)
