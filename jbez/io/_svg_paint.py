@@ -17,6 +17,7 @@ from jbez.io.css._quantities import Units, length, opacity
 from jbez.io.css._syntax import Declaration, Origin, Token, only, significant, tokens, word
 
 _PATTERN_STAND_IN: Color = (0.5, 0.5, 0.5, 1)
+_VISIBLE_STRETCH = 0.05  # The error in a stroke's width. Editors leave many transforms a little uneven.
 _GRADIENTS = ("linearGradient", "radialGradient")
 
 
@@ -100,6 +101,13 @@ def _width(declaration: Declaration, units: Units) -> tuple[float, float]:
     return width, 0
 
 
+def _stretches(affine: Affine) -> bool:
+    """Whether the two singular values, the sum and the difference of these parts, differ visibly."""
+    a, b, c, d, _, _ = affine
+    smaller, larger = sorted((math.hypot(a + d, c - b), math.hypot(a - d, c + b)))
+    return smaller > _VISIBLE_STRETCH * larger
+
+
 class Painter:
     """Turns brushes into rows of paint, with stand-ins for the gradients and patterns of a document."""
 
@@ -116,6 +124,8 @@ class Painter:
         stroke.append(stroke_alpha * brush.stroke_opacity * brush.opacity)
         scales = style.choice("vector-effect", ("none", "non-scaling-stroke"), units, "none") == "none"
         width = brush.stroke_width(units) * (math.sqrt(abs(determinant(affine))) if scales else 1)
+        if scales and width and stroke[3] and _stretches(affine):
+            units.report.note("gave one width to a stroke that a transform stretches")
         return *fill, *stroke, width, brush.rule == "evenodd"
 
     def _resolve(self, ink: _Ink, brush: Brush, units: Units) -> Color:

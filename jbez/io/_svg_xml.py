@@ -6,13 +6,16 @@ import io
 import re
 import zlib
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from jbez.io._outlines import MAX_CURVES, check_curve_count
 from jbez.io._report import Report
 from jbez.io._sources import check_size, read_source
+from jbez.io._svg_path_size import count_curves
 
 SVG_NAMESPACE = "http://www.w3.org/2000/svg"
 MAX_ELEMENTS = 5_000_000
@@ -23,6 +26,7 @@ _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)""")
 _REFERENCE = re.compile(r"&(?!#|(?:amp|lt|gt|quot|apos);)([^\s&;]+);")
 _NOT_MARKUP = re.compile(r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)", re.DOTALL)
+_OUTLINE_ATTRIBUTE = re.compile(r"""\s(d|points)\s*+=\s*+(["'])""")
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's marks begin like UTF-16's.
 
@@ -95,7 +99,7 @@ class _Parser:
         # In a standalone document an undefined entity is an error; with a DOCTYPE it would vanish in silence.
         declaration = _DECLARATION.match(text)
         body = "\n" * declaration[0].count("\n") + text[declaration.end() :] if declaration else text
-        check_limits(_count_tags(body), 0)
+        _check_markup(body)
         parser = self._expat
         parser.buffer_text = True
         parser.StartElementHandler = self._start
@@ -146,10 +150,24 @@ class _Parser:
         raise ValueError(f"line {self._expat.CurrentLineNumber}: the external entity {system!r} is never fetched")
 
 
+def _check_markup(text: str) -> None:
+    """Refuse what is beyond a limit as it is written, since parsing that much would take many seconds."""
+    if len(text) > min(MAX_ELEMENTS, MAX_CURVES):
+        text = _NOT_MARKUP.sub("", text)
+        check_limits(_count_tags(text), 0)
+        check_curve_count(count_curves("".join(_path_data(text)), MAX_CURVES))
+
+
 def _count_tags(text: str) -> int:
-    """The number of elements, found far faster than by parsing."""
-    text = _NOT_MARKUP.sub("", text)
     return text.count("<") - text.count("</") - text.count("<!") - text.count("<?")
+
+
+def _path_data(text: str) -> Iterator[str]:
+    position = 0
+    while start := _OUTLINE_ATTRIBUTE.search(text, position):
+        position = text.find(start[2], start.end()) % len(text)
+        yield ("" if start[1] == "d" else "M") + text[start.end() : position]
+        position += 1
 
 
 def check_limits(elements: int, depth: int) -> None:

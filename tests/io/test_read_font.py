@@ -1,3 +1,4 @@
+import copy
 import io
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 from fontTools.fontBuilder import FontBuilder
+from fontTools.misc.psCharStrings import T2CharString
 from fontTools.pens.areaPen import AreaPen
 from fontTools.pens.t2CharStringPen import T2CharStringPen
 from fontTools.pens.ttGlyphPen import TTGlyphPen
@@ -82,6 +84,35 @@ def test_a_component_placed_by_anchor_points():
     assert_lines(read_font(saved(font), "B"), np.concatenate([A, A + [0, 100] * 2]))
 
 
+def test_a_composite_glyph_stands_at_its_side_bearing():
+    font = truetype().font
+    font["hmtx"]["B"] = (500, 30)
+    assert_lines(read_font(saved(font), "B"), np.concatenate([A, A / 2 + [200, 0] * 2]) + [30, 0] * 2)
+
+
+def test_a_symbol_font_takes_plain_characters():
+    font = truetype().font
+    table = font["cmap"].tables[-1]
+    table.platformID, table.platEncID, table.cmap = 3, 0, {0xF041: "A"}
+    font["cmap"].tables = [table]
+    assert read_font(saved(font), "A\uf041").names == ("A", "A")
+
+
+def test_kerning_and_ligatures_come_only_with_shaping():
+    builder = truetype()
+    builder.addOpenTypeFeatures("feature kern { pos A A -125; } kern; feature liga { sub B B by A; } liga;")
+    font = saved(builder)
+    for options, advance in [({}, 500), ({"shaping": True}, 375), ({"shaping": True, "features": {"kern": 0}}, 500)]:
+        expected = np.concatenate([A, A + [advance, 0] * 2, A + [500, -2200] * 2])
+        assert_lines(read_font(font, "AA\n\n\tA", **options), expected)
+    assert read_font(font, "BB").names == ("B", "B") and read_font(font, "BB", shaping=True).names == ("A",)
+
+
+def test_shaping_joins_arabic_from_right_to_left():
+    names = read_font(DEJAVU.with_name("DejaVuSans.ttf"), "\u0628\u062a", shaping=True).names
+    assert names == ("uniFE96", "uniFE91")  # The final form of teh, and the initial form of beh.
+
+
 def test_cff_outlines_are_cubic():
     builder = FontBuilder(1000, isTTF=False)
     builder.setupGlyphOrder(NAMES)
@@ -141,6 +172,10 @@ def test_a_real_font_has_the_areas_that_fonttools_finds(dtype):
         ({"glyphs": ["Q"]}, "test.ttf: .*no glyph named 'Q'"),
         ({"glyphs": "AB"}, "list of glyph names"),
         ({"text": "A", "glyphs": ["A"]}, "without glyphs"),
+        ({"text": "AЖ", "shaping": True}, "no glyph for 'Ж'"),
+        ({"shaping": True}, "shaping needs text"),
+        ({"text": "A", "features": {"kern": True}}, "needs shaping=True"),
+        ({"text": "A", "shaping": True, "features": {"kerning": True}}, "tags of four letters"),
         ({"size": 0}, "size must be"),
         ({"location": {"wght": 1}}, "axes are: none"),
         ({"dtype": np.int32}, "dtype must be"),
@@ -150,6 +185,32 @@ def test_what_is_missing_or_wrong_is_named(tmp_path, options, cause):
     truetype().save(tmp_path / "test.ttf")
     with pytest.raises(ValueError, match=cause):
         read_font(tmp_path / "test.ttf", **options)
+
+
+def test_a_damaged_glyph_is_not_read_as_empty():
+    whole = bytearray(saved(truetype()))
+    whole[TTFont(io.BytesIO(whole)).reader.tables["glyf"].offset + 12] = 0x7F  # A's instructions outrun the table.
+    builder = FontBuilder(1000, isTTF=False)
+    builder.setupGlyphOrder(NAMES)
+    builder.font.recalcBBoxes = False
+    program = T2CharString(program=[0, "hmoveto", 9, "hlineto", 99, "callgsubr", "endchar"])
+    builder.setupCFF("Test", {}, dict.fromkeys(NAMES, program), {})
+    for font in (whole, saved(finish(builder))):
+        with pytest.raises(ValueError, match="glyph 'A': broken outline"):
+            read_font(font, "A")
+
+
+@pytest.mark.parametrize("copies, cause", [(101, "limit of 10,000 components"), (99, "limit of 10,000,000 curves")])
+def test_limits_on_components_and_curves(copies, cause):
+    font = truetype().font
+    font.recalcBBoxes = False
+    glyphs = font["glyf"]
+    glyphs["space"] = copy.deepcopy(glyphs["B"])
+    glyphs["space"].components *= 50
+    glyphs["B"].components = [copy.copy(glyphs["B"].components[0])] * copies
+    glyphs["B"].components[0].glyphName = "space"
+    with pytest.raises(ValueError, match=cause):
+        read_font(saved(font), "B" * 2000)
 
 
 def test_broken_fonts_are_refused():

@@ -157,6 +157,19 @@ def test_each_use_is_an_element_of_its_own():
         ('<g style="clip-path: url(#c)"/>', "ignored clip-path"),
         ('<style>@import "other.css";</style>', "external style sheet"),
         ("<style>@media print { path { display: none } }</style>", "@media"),
+        ('<g style="transform: rotate(45)"/>', "ignored transform='rotate.45.', which is not an angle"),
+        ('<g transform="rotate(45deg)"/>', "that browsers refuse in the attribute"),
+        ('<g style="transform: perspective(9px)"/>', "ignored perspective"),
+        ('<rect width="round(5px, 2px)"/>', "round.., which is not evaluated"),
+        ('<rect width="2ex"/>', "depends on the font"),
+        ('<g stroke-dasharray="1 2" style="animation: a 1s"/>', "ignored animation; ignored stroke-dasharray"),
+        ('<rect stroke="red" transform="scale(1 2)"/>', "stroke that a transform stretches"),
+        ('<path d="M0,,0"/>', "stray comma"),
+        ("<style>svg { margin: 0 4px }</style>", "ignored margin"),
+        ("<style>svg { rotate: 9deg }</style>", "300 by 150"),
+        ("<style>@supports (a: b) { path { display: none } }</style>", "@supports"),
+        ("<style>path, :novel { display: none }</style>", "unknown selector"),
+        ('<defs><set href="#a" to="1"/></defs>', "skipped <set>"),
         ('<circle><animate attributeName="r" to="1"/></circle>', "<animate> inside <circle>"),
         ('<g transform="scale(2)" style="transform-box: stroke-box"/>', "transform-box"),
     ],
@@ -211,6 +224,39 @@ def test_broken_path_data_is_refused(data):
 def test_broken_elements_are_refused(body, cause):
     with pytest.raises(ValueError, match=cause):
         read_svg(svg(DASH + body))
+
+
+@pytest.mark.parametrize(
+    "body, data",
+    [
+        *[(f'<path d="M0 0h1{rest}"/>', "M0 0h1") for rest in ("x 2", "L3", "V L2 2", "L,2 2", "v1e999", "C1 1 2 2z")],
+        ('<path d="M0 0h1v1z 5 L9 9"/>', "M0 0h1v1z"),
+        ('<path d="L1 1"/><polygon points="0 0 1 1 x"/><circle r="-1"/><line x2="1"/>', "M0 0h1"),
+        ('<polygon points="0 0 5 0 5 5 1"/>', "M0 0h5v5z"),
+        ('<line x1="a" x2="1" transform="scale(2) b"/>', "M0 0h1"),
+        ('<line x2="50%" y2="10%"/>', "M0 0 150 15"),
+        (f'<svg viewBox="0 0 1">{DASH}</svg>', "M0 0h1"),
+        (
+            f'<g id="a">{DASH}<use href="#b" y="1"/></g><defs><g id="b">{DASH}<use href="#a"/></g></defs>',
+            "M0 0h1M0 1h1",
+        ),
+    ],
+)
+def test_broken_shapes_are_read_as_in_a_browser_unless_strict(body, data):
+    with pytest.warns(UserWarning):
+        found = read_svg(svg(body), strict=False)
+    np.testing.assert_array_equal(found.curves.points, read_svg(data).curves.points)
+    assert found.closed.tolist() == read_svg(data).closed.tolist()
+
+
+def test_the_warning_of_a_broken_shape_gives_its_line():
+    with pytest.warns(UserWarning, match="line 2: <path id='p'>: broken path data"):
+        read_svg(svg('\n<path id="p" d="M0 0h1x"/>'), strict=False)
+
+
+def test_a_circle_of_use_that_is_never_drawn_does_no_harm():
+    loop = '<g id="{0}"><use href="#{0}"/></g>'
+    assert len(read_svg(svg(f'{DASH}<defs>{loop.format("a")}</defs><g display="none">{loop.format("b")}</g>'))) == 1
 
 
 def test_float32_is_warned_of_only_where_it_spoils_the_curves():

@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from jbez.io import _sources, read_svg
+from jbez.io import _outlines, _sources, _svg_shapes, read_svg
+from jbez.io._svg_path_size import count_curves
 from tests.io.outlines import svg
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -82,6 +83,58 @@ def test_errors_name_the_file_and_the_cause(tmp_path, content, cause):
     (tmp_path / "art.svg").write_text(content, encoding="utf-8")
     with pytest.raises(ValueError, match=f"art.svg: .*{cause}"):
         read_svg(tmp_path / "art.svg")
+
+
+def tenfold(leaf, levels):
+    groups = "".join(f'<g id="g{k + 1}">' + f'<use href="#g{k}"/>' * 10 + "</g>" for k in range(levels))
+    return f'<defs><g id="g0">{leaf}</g>{groups}</defs><use href="#g{levels}"/>'
+
+
+def sheet(css, body=""):
+    return f"<style>{css}</style>{body}"
+
+
+CHAIN = "".join(f"--v{k + 1}: var(--v{k}) var(--v{k});" for k in range(30))
+BEYOND_LIMITS = {
+    "copies of a path": (lambda: tenfold(f'<path d="M0 0{"h1" * 101}"/>', 5), "10,000,000 curves"),
+    "copies of arcs": (lambda: tenfold(f'<path d="M0 0{"a1 1 0 11.1.1" * 26}"/>', 5), "10,000,000 curves"),
+    "copies of shapes": (lambda: tenfold('<rect width="9" height="9" rx="1"/>' * 20, 5), "10,000,000 curves"),
+    "one path": (lambda: f'<path d="M0 0{"h1" * 10_000_001}"/>', "10,000,000 curves"),
+    "elements": (lambda: "<g/>" * 5_000_000, "5,000,000 elements"),
+    "circles of use": (
+        lambda: "".join(
+            f'<g id="{a}">' + "".join(f'<use href="#{b}"/>' for b in range(12)) + "</g>" for a in range(12)
+        ),
+        "50,000 elements",
+    ),
+    "rules": (lambda: sheet("* {fill: red}" * 1000, "<g/>" * 1000), "[0-9,]+ steps"),
+    "brackets": (lambda: sheet("g {" * 40), "32"),
+    "nested selectors": (lambda: sheet("g {" + "&amp; &amp; {" * 25), "200,000 characters"),
+    "variables": (lambda: sheet(f"svg {{--v0: 1; {CHAIN} fill: var(--v30)}}"), "10,000 characters"),
+    "boxes": (lambda: '<g style="transform-box: fill-box; scale: 2">' + "<g>" * 101 + "</g>" * 102, "100"),
+}
+
+
+@pytest.mark.parametrize("case", BEYOND_LIMITS)
+def test_a_limit_is_named_before_any_shape_is_read(case, monkeypatch):
+    monkeypatch.delattr(_svg_shapes.Shapes, "outline")
+    body, limit = BEYOND_LIMITS[case]
+    with pytest.raises(ValueError, match=f"limit of {limit}"):
+        read_svg(svg(body()), strict=False)
+
+
+@pytest.mark.parametrize("strict", [True, False])
+def test_too_many_curves_are_not_called_broken(strict, monkeypatch):
+    monkeypatch.setattr(_outlines, "MAX_CURVES", 5)
+    with pytest.raises(ValueError, match="limit of 5 curves"):
+        read_svg("M0 0" + "h1" * 9, strict=strict)
+
+
+def test_counting_curves_agrees_with_reading_them(rng):
+    numbers, sizes = ["-1", " 2.5", "-.5", " 1e-1", " 3.E+1", " 1.5"], {"m": 2, "L": 2, "h": 1, "Q": 4, "s": 4, "C": 6}
+    parts = (c + "".join(rng.choice(numbers, sizes[c] * rng.integers(1, 4))) for c in rng.choice(list(sizes), 200))
+    data = "M0 0l1.5.5.5.5 1e1.5" + "".join(parts)
+    assert count_curves(data) == len(read_svg(data)) and count_curves(data * 99) == 99 * len(read_svg(data))
 
 
 def test_the_deepest_nesting_allowed_is_read():

@@ -75,6 +75,39 @@ def test_names_and_paint_stay_text():
     assert read_svg(markup).names == (*names[:4], "nul\ufffd")
 
 
+def painted_lines(rng, dtype, page):
+    colours = np.concatenate([rng.random((2, 2, 4)), [[[0, 0, 0, 0], [0.2, 0.4, 1, 1]]] * 2], 1)
+    paint = jbez.Paint(colours[0], colours[1, ::-1], [0, 1, 0.1, 7], [True, False, False, True])
+    return jbez.Drawing(rng.random((3, 2, 2), dtype), element=[0, 1, 3], paint=paint, page=page)
+
+
+@pytest.mark.parametrize("page", [([0, 0], [30.1, 20]), ([-5, 2.5], [1, 4])])
+def test_paint_and_page_read_back(rng, dtype, page):
+    drawing = painted_lines(rng, dtype, page)
+    markup = write_svg(drawing, paint=True)
+    again = read_svg(markup, dtype=dtype)
+    np.testing.assert_array_equal(again.curves.points, drawing.curves.points)
+    np.testing.assert_array_equal(again.page, drawing.page)
+    for found, expected in zip(again.paint, drawing.paint, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=0, atol=2 * np.finfo(dtype).eps)
+    assert 'fill="#3366ff"' in markup and ('height="20"' in markup) == (page[0] == [0, 0])
+    mirrored = read_svg(write_svg(drawing, paint=True, y_up=True), dtype=dtype)
+    assert mirrored.page.lower[1] == -page[1][1]
+
+
+def test_by_default_only_the_fill_rule_of_the_paint_is_written(rng):
+    drawing = painted_lines(rng, np.float64, ([0, 0], [9, 9])).replace(names=tuple("abcd"))
+    markup, bare = write_svg(drawing), drawing.replace(paint=None, page=None)
+    assert read_svg(markup).paint.even_odd.tolist() == [True, False, False, True]
+    assert markup.replace(' fill-rule="evenodd"', "") == write_svg(bare) == write_svg(bare, paint=True)
+
+
+def test_a_frame_without_a_page_holds_the_strokes():
+    line = jbez.Drawing([[[0.0, 0], [1, 0]]], paint=jbez.Paint(stroke=(0, 0, 0), stroke_width=4))
+    page = read_svg(write_svg(line, paint=True)).page
+    assert page.lower[1] <= -2 and page.upper[1] >= 2
+
+
 def test_targets(tmp_path):
     line, text, binary = [[0.0, 1], [2, 3]], io.StringIO(), io.BytesIO()
     for target in (tmp_path / "a.svg", str(tmp_path / "a.svgz"), text, binary):
@@ -101,6 +134,8 @@ def test_no_curves_and_a_point_are_written():
     [
         ([[0, np.nan], [1, 1]], {}, "finite points"),
         (jbez.Bezier(np.eye(2), [1, -1]), {}, "positive weights"),
+        (jbez.Drawing([np.eye(2)], paint=jbez.Paint(stroke_width=np.nan)), {"paint": True}, "paint must be finite"),
+        (jbez.Drawing([np.eye(2)], page=([1, 1], [0, 0])), {"paint": True}, "the lower first"),
         (np.eye(3), {}, "n\\+1, 2"),
         (np.eye(2), {"tol": 0}, "tol must be a positive"),
         (jbez.Bezier(np.eye(2), [1, 2]), {"tol": 1e-20}, "tol must be at least"),

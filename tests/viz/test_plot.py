@@ -29,6 +29,11 @@ def test_a_curve_is_drawn_where_it_is_and_in_view():
     assert ax.get_aspect() == 1 and ax.get_xlim()[0] < 0 < 1 < ax.get_xlim()[1] < 1.2
 
 
+def test_a_drawing_with_paint_is_drawn_as_its_curves():
+    drawing = jbez.Drawing([ARCH], paint=jbez.Paint(fill=(1, 0, 0)), page=([0, 0], [9, 9]))
+    np.testing.assert_array_equal(*(lines(viz.plot(thing).collections[0]) for thing in (drawing, ARCH[None])))
+
+
 def test_thousands_of_curves_are_one_artist_and_a_bad_one_does_not_move_the_view(rng):
     points = rng.random((50, 60, 4, 2))
     points[0, 0, 1], points[0, 1, 2] = np.nan, np.inf
