@@ -12,7 +12,7 @@ _TABLE = np.array([_COMMANDS.get(chr(code), (1, 0, 0)) for code in range(128)], 
 
 def count_curves(data: str, enough: float = np.inf) -> int:
     """The number of curves, with four for each arc and one for each Z. Counting may stop once it is past `enough`."""
-    total, command, pending = 0, ord("z"), 0
+    total, command, pending = 0, 0, 0
     for start in range(0, len(data), _BLOCK):
         block = data[max(start - _OVERLAP, 0) : start].rjust(_OVERLAP) + data[start : start + _BLOCK]
         text = np.frombuffer(block.encode("ascii", "replace").lower(), np.uint8)
