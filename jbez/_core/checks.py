@@ -30,7 +30,7 @@ def as_floats(value: Any, name: str, dtype: DTypeLike | None = None) -> Array:
         if array.dtype == dtype or array_namespace(array)[0] is jnp:
             return jnp.asarray(array, dtype)
         return as_jax(_rounded(array, dtype), array)
-    return jnp.asarray(_rounded(array, dtype))
+    return jnp.asarray(_rounded(array, dtype), dtype)  # Without the type, it compiles a copy.
 
 
 def _as_array(value: Any, name: str) -> np.ndarray | Array:

@@ -39,8 +39,8 @@ def as_paint(paint: Paint, count: int, dtype: DTypeLike) -> Paint:
     if len(given) > 1 or len(rows) != 1 or rows[0] < count:
         got = ", ".join(f"{name} {shape}" for name, shape in zip(Paint._fields, shapes, strict=True))
         raise ValueError(f"paint must have one value, or a row for each of the {count} elements, got rows of {got}")
-    fill, stroke = (jnp.asarray(_spread(colours, (*rows, 4))) for colours in (fill, stroke))
-    return Paint(fill, stroke, jnp.asarray(_spread(width, rows)), _spread(even_odd.astype(bool), rows))
+    fill, stroke = (jnp.asarray(_spread(colours, (*rows, 4)), dtype) for colours in (fill, stroke))
+    return Paint(fill, stroke, jnp.asarray(_spread(width, rows), dtype), _spread(even_odd.astype(bool), rows))
 
 
 def _as_colours(value: Any, name: str, dtype: DTypeLike) -> Any:
