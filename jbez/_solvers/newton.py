@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jbez._core.numerics import epsilon
+from jbez._core.scalars import clamp
 
 
 class Probe(NamedTuple):
@@ -60,3 +61,32 @@ def solve_bracketed(probe: Callable[[Array], Probe], low: Array, high: Array, ri
     t, low, high, _, _, step, _ = lax.while_loop(lambda s: unsettled(s).any() & (s[-1] < limit), advance, start)
     # At a multiple root the last step is noise over noise.
     return jnp.where((t - step >= low) & (t - step <= high) & (jnp.abs(step) < sqrt(eps)), t - step, t)
+
+
+class Hessian(NamedTuple):
+    """Second derivatives in two parameters, u and v, with what rounding may have added to those on the diagonal."""
+
+    uu: Array
+    uv: Array
+    vv: Array
+    u_noise: Array
+    v_noise: Array
+
+
+def downhill(slope: Array, curvature: Array, noise: Array | float) -> Array:
+    """Newton's step towards a minimum. It leads away from a maximum, and is zero where the function is flat."""
+    curved = lax.abs(curvature) > noise
+    return jnp.where(curved, -slope / jnp.where(curved, lax.abs(curvature), 1), 0)
+
+
+def descend_in_square(u: Array, v: Array, slopes: tuple[Array, Array], hessian: Hessian) -> tuple[Array, Array]:
+    """Newton's step towards a minimum over the unit square: where a convex quadratic is least there.
+
+    It moves u as if v were free to follow, then v, and then u again in case v has met an edge. Ericson does so for two
+    segments in "Real-Time Collision Detection" (2005), section 5.1.9. In a flat valley only v moves.
+    """
+    uu, uv, vv, u_noise, v_noise = hessian
+    follows = downhill(uv, vv, v_noise)
+    du = clamp(u + downhill(slopes[0] + follows * slopes[1], uu + follows * uv, u_noise), 0, 1) - u
+    ahead = clamp(v + downhill(slopes[1] + uv * du, vv, v_noise), 0, 1)
+    return clamp(u + downhill(slopes[0] + uv * (ahead - v), uu, u_noise), 0, 1), ahead

@@ -4,7 +4,7 @@ from jbez.bernstein import _casteljau, _matrices
 from jbez.bernstein._algebra import antiderivative, as_coefficients, differentiate, raise_degree
 from jbez.bernstein._casteljau import lerp
 from jbez.bernstein._matrices import power_to_bernstein
-from jbez.bernstein._ordinates import differences, multiply, restrict, values_and_slopes
+from jbez.bernstein._ordinates import differences, halves, multiply, restrict, values_and_slopes
 from jbez.bernstein._probes import prober
 from jbez.bernstein._roots import (
     LIGHT_TILE,
@@ -31,6 +31,7 @@ __all__ = [
     "follow_root",
     "follow_roots",
     "keep_roots",
+    "halves",
     "lerp",
     "multiply",
     "normalised",

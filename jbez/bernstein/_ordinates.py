@@ -38,7 +38,7 @@ def values_and_slopes(polynomials: Sequence[Sequence[Array]], t: Array) -> list[
 
 
 @subprogram
-def _edges(row: list[Array], t: Array) -> tuple[list[Array], list[Array]]:
+def halves(row: list[Array], t: Array) -> tuple[list[Array], list[Array]]:
     """A polynomial over [0, t] and over [t, 1]."""
     left, right, rest = [row[0]], [row[-1]], 1 - t
     while len(row) > 1:
@@ -51,7 +51,7 @@ def _edges(row: list[Array], t: Array) -> tuple[list[Array], list[Array]]:
 def restrict(ordinates: list[Array], start: Array, end: Array) -> list[Array]:
     """A polynomial from `start` to `end`, with 0 <= start <= end <= 1."""
     share = jnp.where(end == 1, 1, (end - start) / jnp.maximum(1 - start, tiny(start)))
-    return _edges(_edges(ordinates, start)[1], share)[0]
+    return halves(halves(ordinates, start)[1], share)[0]
 
 
 def multiply(a: list[Array], b: list[Array] | int) -> list[Array]:

@@ -1,21 +1,16 @@
 """What the measures between two curves share: a common frame, and the difference of two curves."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jbez._core.numerics import power_of_two_below
-from jbez._core.tiles import in_tiles
 from jbez.bernstein import product
 from jbez.bernstein._internal import raise_degree
 from jbez.curves import Bezier
 from jbez.curves._internal import broadcast_curve, from_homogeneous, homogeneous
 from jbez.measures._pieces import Path, pieces_of
-
-_PAIRS_IN_A_TILE = 16
 
 
 class CommonFrame(NamedTuple):
@@ -35,16 +30,6 @@ def in_common_frame(f: Path, g: Path) -> CommonFrame:
     p, q = f.points - origin, g.points - origin
     scale = power_of_two_below(jnp.maximum(*(jnp.abs(x).max((-3, -2, -1), keepdims=True) for x in (p, q))))
     return CommonFrame(Bezier(p / scale, f.weights), Bezier(q / scale, g.weights), scale[..., 0, 0, 0], f_ok & g_ok)
-
-
-def search_pairs(search: Callable[[Bezier, Bezier], Any], f: Bezier, g: Bezier) -> Any:
-    """Apply `search` to a few pairs at a time; its arguments and results start with one axis for them."""
-
-    def on_tile(*pair: Bezier) -> Any:
-        found = search(*jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), pair))
-        return jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), found)
-
-    return in_tiles(on_tile, f.shape[:-1], max(_PAIRS_IN_A_TILE // (f.shape[-1] * g.shape[-1]), 1), f, g)
 
 
 def difference(f: Bezier, g: Bezier) -> Bezier:

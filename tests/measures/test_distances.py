@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 
 import jbez
-from jbez._solvers import best_first
+from jbez._core.platforms import Platform, tuned_for
+from jbez.measures.distances import _paths
+from tests.compiles import compilations
 from tests.measures import reference
 from tests.measures.reference import HARD_CUBICS, RANDOM_ROWS, close, points_at, row, tolerance
 
@@ -101,11 +103,105 @@ def test_directed_hausdorff_to_a_rational_spline_with_a_kink():
     close(directed.gradients(lines, arcs)[0][0], [[0, 0.8 * 2 / 3], [0, 0.8 / 3]], 1e-6)
 
 
-def test_a_search_that_runs_out_of_rounds_gives_nan(monkeypatch):
-    monkeypatch.setattr(best_first, "_ROUNDS", 1)
-    arch = np.array([[-1.0, 0], [0.2, 2], [1, 0]])
-    gaps = jax.jit(jbez.distance)(arch, np.array([[[-1, 2], [1, 2.5]], [[-1, 0], [-2, 0]]])).distance
-    close(gaps, [np.nan, 0], 0)
+def test_a_search_that_runs_out_of_patience_gives_nan(monkeypatch, rng):
+    f, g = pairs(rng, np.float64, [1, 2])
+    f[0], g[0] = [[-1, 0], [-0.2, 1], [0.5, 1], [1, 0]], [[-1, 0], [-1.25, 0], [-1.5, 0], [-2, 0]]
+    expected = jbez.distance(f, g).distance, jbez.hausdorff(f, g)
+    monkeypatch.setattr(_paths, "_PATIENCE", 0.1)
+    monkeypatch.setattr(_paths, "_PATIENCE_A_PIECE", 0)
+    for found, right in zip((jbez.distance(f, g).distance, jbez.hausdorff(f, g)), expected, strict=True):
+        assert np.isnan(found).any() and not np.isnan(right).any()
+        close(np.where(np.isnan(found), right, found), right, 1e-3)
+    assert jbez.distance(f, g).distance[0] == 0
+
+
+def test_touching_nested_and_distant_curves(rng, dtype):
+    # Parabolas y = a x² and y = b x² + gap, with b > a, over different ranges of x: all kinds of bend, and of contact.
+    def parabolas(bend, x0, x1, height):
+        blossoms = [(x0, x0, x0), (x0, x0, x1), (x0, x1, x1), (x1, x1, x1)]
+        points = [[(u + v + w) / 3, bend * (u * v + v * w + w * u) / 3 + height] for u, v, w in blossoms]
+        return np.moveaxis(points, -1, 0)
+
+    bends, gaps = np.tile([-1, -0.5, 0, 0.25], 6), np.repeat([0, 1e-12, 1e-8, 1e-5, 1e-2, 0.2], 4)
+    f = parabolas(bends, *rng.uniform(0.2, 1, (2, 24)) * [[-1], [1]], 0)
+    g = parabolas(bends + rng.uniform(0.01, 1, 24), *rng.uniform(0.2, 1, (2, 24)) * [[-1], [1]], gaps)
+    f, g = (x @ [[0.6, 0.8], [-0.8, 0.6]] for x in (f, g))
+    close(distance(f.astype(dtype), g.astype(dtype)).distance, gaps, tolerance(dtype) / 4)
+
+    # On a grid, moving far away rounds nothing.
+    f, g = (rng.integers(0, 8, (24, 4, 2)).astype(dtype) / 4 for _ in "fg")
+    far = dtype(1 / 16 / np.finfo(dtype).eps)
+    close(distance(f + far, g + far + 1).distance, distance(f, g + 1).distance, tolerance(dtype))
+    close(hausdorff(f + far, g + far), hausdorff(f, g), tolerance(dtype))
+
+
+def test_nearly_equal_curves(rng):
+    f = rng.normal(size=(24, 4, 2))
+    g = f + np.logspace(-1, -7, 24)[:, None, None] * rng.normal(size=f.shape)
+    close(hausdorff(f, g), np.maximum(extreme_gap(f, g, -1), extreme_gap(g, f, -1)), 1e-12)
+    t, s, gap = distance(f, g)
+    assert (gap <= extreme_gap(f, g, 1) + tolerance(f.dtype)).all()
+    close(np.linalg.norm(points_at(f, t[:, None]) - points_at(g, s[:, None]), axis=-1)[:, 0], gap, tolerance(f.dtype))
+
+
+def test_the_batch_neither_compiles_nor_changes_which_meeting_is_reported(rng):
+    f, g = rng.random((2, 3000, 4, 2))
+    whole, _ = jbez.distance(f, g), jbez.hausdorff(f[0], g[0])
+    with compilations() as compiled:
+        some, _ = jbez.distance(f[::-7], g[::-7]), jbez.hausdorff(f[:77], g[:77])
+    assert not compiled
+    close(some, np.array(whole)[:, ::-7], 1e-9)
+    close(distance(f[:24], g[:24]), np.array(whole)[:, :24], 1e-9)
+
+
+def test_high_degrees_and_dimensions_with_the_settings_of_an_accelerator(rng):
+    f, g = pairs(rng, np.float64, [1, 2])
+    embedding = np.linalg.qr(rng.normal(size=(5, 2)))[0].T
+    high = [jbez.elevate(x @ embedding, degree) for x, degree in ((f, 14), (g, 9))]
+    with tuned_for(Platform.ACCELERATOR):
+        least, farthest = jax.jit(lambda f, g: (jbez.distance(f, g).distance, jbez.hausdorff(f, g)))(*high)
+    close(least, distance(f, g).distance, 2 * tolerance(f.dtype))
+    close(farthest, hausdorff(f, g), 2 * tolerance(f.dtype))
+
+
+def test_drawings_of_any_size_are_measured_as_a_whole(rng):
+    def strokes(count):
+        return rng.normal(size=(count, 1, 2)) * 3 + rng.normal(size=(count, 4, 2))
+
+    small = jbez.Drawing(strokes(2))
+    jbez.distance(small, small), jbez.hausdorff(small, small)
+    f, g = strokes(11), strokes(6) + [14, 0]
+    first, second = jbez.Drawing(f), jbez.Drawing(g)
+    empty = jbez.Drawing(f[:0])
+    with compilations() as compiled:
+        t, s, gap = jbez.distance(first, second)
+        farthest = jbez.hausdorff(first, jbez.Drawing(f[::-1] + 1))
+        assert np.isnan([*jbez.distance(empty, first), jbez.hausdorff(first, empty)]).all()
+    assert not compiled
+
+    close(gap, np.min(jbez.distance(f[:, None], g[None]).distance), 1e-13)
+    (i, t), (j, s) = divmod(float(t), 1), divmod(float(s), 1)
+    close(np.linalg.norm(points_at(f[None, int(i)], [t]) - points_at(g[None, int(j)], [s])), gap, 1e-13)
+
+    def reach(curves, others):
+        def gaps(t):
+            points = np.repeat(points_at(curves, t).reshape(-1, 2), len(others), 0)
+            feet = jbez.distance(points[:, None] * np.ones((1, 4, 1)), np.tile(others, (t.size, 1, 1)))
+            return -np.reshape(feet.distance, (*t.shape, -1)).min(-1)
+
+        return -reference.minimum(gaps, len(curves), samples=101, tries=1).min()
+
+    close(farthest, max(reach(f, f + 1), reach(f + 1, f)), 1e-12)
+
+
+def test_bad_input_spoils_neither_the_batch_nor_a_shared_gradient(rng):
+    f, g = pairs(rng, np.float64, [1, 2])
+    broken = f.copy()
+    broken[-1, 1, 0], broken[-2, 3, 1] = np.nan, np.inf
+    for measure in (distance, hausdorff):
+        found, right = (np.array(measure(x, g), ndmin=2) for x in (broken, f))
+        assert np.isnan(found[:, -2:]).all() and not np.any(measure.gradients(broken, g)[1][-2:])
+        close(found[-1, :-2], right[-1, :-2], 1e-13)
 
 
 def test_shapes():
