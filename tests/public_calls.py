@@ -128,6 +128,7 @@ CALLS = {
     "arc": lambda t, point: jbez.arc(t, center=point),
     "circle": lambda t, point: jbez.circle(3, center=point, radius=t),
     "ellipse": lambda point, t: jbez.ellipse(point, 3, rotation=t),
+    "fit_path": lambda points, t: jbez.fit_path(points, t, max_pieces=3),
     "to_quadratics": lambda cubic, t: jbez.to_quadratics(cubic, t, max_pieces=4),
     "radial_error": lambda curve, point: jbez.radial_error(curve, center=point),
     "algebraic_error": lambda curve, point: jbez.algebraic_error(curve, center=point, norm="l2"),

@@ -10,15 +10,18 @@ from jbez.fitting.arcs._ellipses import circle, ellipse
 from jbez.fitting.arcs._errors import algebraic_error, radial_error
 from jbez.fitting.arcs._fit import fit_arc
 from jbez.fitting.optimizers._loop import Fit
+from jbez.fitting.paths._fit import PathFit, fit_path
 
 __all__ = [
     "Fit",
+    "PathFit",
     "Quadratics",
     "algebraic_error",
     "arc",
     "circle",
     "ellipse",
     "fit_arc",
+    "fit_path",
     "fit_points",
     "fit_reduced",
     "minimize",
