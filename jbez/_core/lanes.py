@@ -1,13 +1,13 @@
 """Running a scalar program on every element of some arrays, in a few fused loops.
 
-XLA gives each output of a computation a loop of its own, which repeats the shared work and may round it differently.
-Only a reduction can have several outputs. So the program becomes the combiner of a reduction over two copies of its
-inputs, which compiles to one vectorised loop.
+XLA's CPU backend gives each output of a computation a loop of its own, which repeats the shared work and may round it
+differently. Only a reduction can have several outputs. So each output is written as a sum of two terms, zero and its
+value, and XLA fuses the whole program into the one vectorised loop that takes all those sums.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,12 +15,13 @@ import numpy as np
 from jax import Array, lax
 
 from jbez._core.platforms import on_cpu
-from jbez._core.straight_line import NotElementwise, Operation, Value, elementwise_form, evaluate
+from jbez._core.straight_line import NotElementwise, Operation, Value, elementwise_form, evaluate, instruction_count
 
 Result = TypeVar("Result")
 
-# XLA breaks a combiner of over 2,000 operations into functions that recompute each other's values. Constants count too.
-_OPERATIONS_A_LOOP = 1200
+# XLA breaks a loop of over 2,000 instructions into functions that recompute each other's values, which can take time
+# exponential in its depth. The rest is a margin for what XLA adds.
+_INSTRUCTIONS_A_LOOP = 1850
 
 
 def lanewise(program: Callable[..., Result], *inputs: Any) -> Result:
@@ -41,7 +42,7 @@ def lanewise(program: Callable[..., Result], *inputs: Any) -> Result:
         return program(*jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), inputs))
     shape = jnp.broadcast_shapes(shape, *(leaf.shape for leaf in jax.tree.leaves(result)))
     for run, given, wanted in _loops(operations, outputs):
-        found = _fused(partial(evaluate, run, given, wanted), [arrays[name] for name in given], wanted, shape)
+        found = _fused(partial(evaluate, run, given, wanted), [arrays[name] for name in given], shape)
         arrays.update(zip(wanted, found, strict=True))
     found = [jnp.broadcast_to(arrays[name] if isinstance(name, Value) else name, shape) for name in outputs]
     return jax.tree.unflatten(jax.tree.structure(result), found)
@@ -50,7 +51,11 @@ def lanewise(program: Callable[..., Result], *inputs: Any) -> Result:
 def separated(columns: Result) -> Result:
     """Slices of one array as arrays of their own, made by one loop. XLA would compile a loop for each."""
     leaves, structure = jax.tree.flatten(columns)
-    return jax.tree.unflatten(structure, _fused(list, leaves, leaves, leaves[0].shape)) if on_cpu() else columns
+    return (
+        jax.tree.unflatten(structure, _fused(lambda values, _: values, leaves, leaves[0].shape))
+        if on_cpu()
+        else columns
+    )
 
 
 def decided(values: Result) -> Result:
@@ -67,71 +72,67 @@ def _values(names: Sequence[Any]) -> dict[Value, None]:
     return {name: None for name in names if isinstance(name, Value)}
 
 
-def _loops(operations: Sequence[Operation], outputs: Sequence[Any]) -> Iterator[tuple[list[Any], list[Any], list[Any]]]:
-    """The useful operations in runs of even length, each with the values that it reads and that later ones need."""
+class _Loop(NamedTuple):
+    operations: list[Operation]
+    given: list[Value]
+    wanted: list[Value]  # By later loops, or as outputs.
+
+    def instructions(self) -> int:
+        return instruction_count(self.operations) + 5 * len(self.given) + 2 * len(self.wanted)
+
+
+def _loops(operations: Sequence[Operation], outputs: Sequence[Any]) -> list[_Loop]:
+    """The useful operations in as few runs of even length as will do."""
     last_use, useful = dict.fromkeys(_values(outputs), 0), []
     for operation in reversed(operations):
         if operation.result in last_use:
             useful.append(operation)
             for name in _values(operation.operands):
                 last_use.setdefault(name, len(useful))
-    count = -(-len(useful) // _OPERATIONS_A_LOOP)
-    for number in reversed(range(count)):
+
+    def loop(number: int, count: int) -> _Loop:
         remaining = number * len(useful) // count
         run = useful[remaining : (number + 1) * len(useful) // count][::-1]
         made = _values([operation.result for operation in run])
         read = _values([name for operation in run for name in operation.operands])
-        yield run, [name for name in read if name not in made], [name for name in made if last_use[name] <= remaining]
+        return _Loop(run, [x for x in read if x not in made], [x for x in made if last_use[x] <= remaining])
+
+    count = -(-len(useful) // _INSTRUCTIONS_A_LOOP)
+    while True:
+        loops = [loop(number, count) for number in reversed(range(count))]
+        if all(loop.instructions() <= _INSTRUCTIONS_A_LOOP for loop in loops):
+            return loops
+        count += 1 + count // 8
 
 
 def _fused(
-    run: Callable[[list[Array]], list[Array]], inputs: list[Array], outputs: Sequence[Any], shape: tuple[int, ...]
+    run: Callable[[list[Array], tuple[int, ...]], list[Array]], inputs: list[Array], shape: tuple[int, ...]
 ) -> list[Array]:
-    # The loop vectorises only if all its results have one type.
-    carrier = np.dtype(f"float{8 * max(4, *(value.dtype.itemsize for value in (*inputs, *outputs)))}")
-
-    def on_carriers(values: list[Array]) -> list[Array]:
-        given = [_unpack(value, array.dtype) for value, array in zip(values, inputs, strict=False)]
-        return [_pack(output, carrier) for output in run(given)]
-
-    def doubled(array: Any) -> Array:
-        return lax.broadcast_in_dim(array, (*shape, 2), tuple(range(len(shape) - array.ndim, len(shape))))
-
-    zero, one = carrier.type(0), carrier.type(1)
-    operands = [one, *(_pack(array, carrier) for array in inputs)] + [zero] * (len(outputs) - len(inputs))
-    reduced = lax.reduce(
-        [*map(doubled, operands)], [zero] * len(operands), partial(combine, on_carriers), (len(shape),)
-    )
-    # The barrier uses every result: the pass that prunes unused ones takes time exponential in the program's depth.
-    results = lax.optimization_barrier(reduced)[1:]
-    return [_unpack(result, output.dtype) for result, output in zip(results, outputs, strict=False)]
+    terms = (*shape, 2)
+    doubled = [lax.broadcast_in_dim(x, terms, tuple(range(len(shape) - x.ndim, len(shape)))) for x in inputs]
+    # XLA cannot tell that this always holds, so it does not move the broadcasts past the program, which would split it.
+    # LLVM still runs the program once for both terms.
+    longest = int(np.argmax(terms))
+    always = lax.lt(lax.broadcasted_iota(np.int32, terms, longest), _disguised(terms[longest], inputs))
+    outputs = run([lax.select(always, x, lax.full_like(x, 0)) for x in doubled], terms)
+    # One reduction cannot mix floats of different widths.
+    widest = np.result_type(np.float16, *(x.dtype for x in outputs if x.dtype.kind == "f"))
+    values = [x.astype(widest) if x.dtype.kind == "f" else x for x in outputs]
+    zeros = [np.array(-0.0).astype(x.dtype) for x in values]  # Adding this one leaves even the sign of a zero alone.
+    second = lax.eq(lax.broadcasted_iota(np.int32, terms, len(shape)), np.int32(1))
+    summands = [lax.select(second, x, lax.broadcast(zero, terms)) for x, zero in zip(values, zeros, strict=True)]
+    # This barrier uses every sum: the pass that prunes unused ones is slow.
+    sums = lax.optimization_barrier(lax.reduce(summands, zeros, _add_each, (len(shape),)))
+    return [total.astype(output.dtype) for total, output in zip(sums, outputs, strict=True)]
 
 
-def combine(run: Callable[[list[Array]], list[Array]], a: list[Array], b: list[Array]) -> list[Array]:
-    """A state is a number of copies and values: none and zeros, one and the inputs, or more and the outputs.
-
-    Adding the numbers makes these a commutative monoid whose identity is the state of none. So the order in which a
-    backend reduces, and how often it mixes in the identity, cannot change the result.
-    """
-    later = lax.ge(b[0], a[0])
-    values = [lax.select(later, y, x) for x, y in zip(a[1:], b[1:], strict=True)]
-    meet = lax.eq(lax.mul(a[0], b[0]), a[0].dtype.type(1))
-    # Reading only the newcomer lets the compiler lift the program out of the loop over the copies.
-    for slot, output in enumerate(run(b[1:])):
-        values[slot] = lax.select(meet, output, values[slot])
-    return [lax.add(a[0], b[0]), *values]
+def _disguised(number: int, inputs: list[Array]) -> Any:
+    """The number, by way of a sort. Without one, newer XLA makes a `while` loop around it one unvectorised kernel."""
+    if jax.__version_info__ < (0, 11) or not inputs or not inputs[0].size:
+        return np.int32(number)
+    first = inputs[0].ravel()[0]
+    return lax.sort(number + jnp.array([False, first != lax.full_like(first, 0)]).astype(np.int32))[0]
 
 
-def _pack(value: Any, carrier: np.dtype) -> Array:
-    """Without loss: an integer that the carrier's digits cannot hold travels as its bits."""
-    cast = lax.bitcast_convert_type if _as_bits(value.dtype, carrier) else lax.convert_element_type
-    return value if value.dtype == carrier else cast(value, carrier)
-
-
-def _unpack(value: Array, dtype: np.dtype) -> Array:
-    cast = lax.bitcast_convert_type if _as_bits(dtype, value.dtype) else lax.convert_element_type
-    return value if value.dtype == dtype else cast(value, dtype)
-
-
-def _as_bits(dtype: np.dtype, carrier: np.dtype) -> bool:
-    return dtype.kind in "iu" and dtype.itemsize == carrier.itemsize
+def _add_each(first: list[Array], second: list[Array]) -> list[Array]:
+    return [(lax.bitwise_or if a.dtype == bool else lax.add)(a, b) for a, b in zip(first, second, strict=True)]

@@ -19,11 +19,13 @@ def pick(condition: Array, chosen: Tree, other: Tree) -> Tree:
 
 
 def least(values: Iterable[Array]) -> Array:
-    return reduce(lax.min, values)
+    """One instruction a value, where `minimum` takes several. In return, only a NaN in the first place is kept."""
+    return reduce(lambda a, b: lax.select(b < a, b, a), values)
 
 
 def greatest(values: Iterable[Array]) -> Array:
-    return reduce(lax.max, values)
+    """As `least`."""
+    return reduce(lambda a, b: lax.select(b > a, b, a), values)
 
 
 def total(values: Iterable[Array]) -> Array:
@@ -32,7 +34,8 @@ def total(values: Iterable[Array]) -> Array:
 
 def clamp(value: Array, low: Any, high: Any) -> Array:
     """`value` held within limits. NaN becomes `low`."""
-    return jnp.where(value > low, jnp.minimum(value, high), low)
+    raised = jnp.where(value > low, value, low)
+    return jnp.where(raised < high, raised, high)
 
 
 def tiny(like: Array) -> float:

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.extend.core import Literal
 
 # Calls, with the parameter that holds what they call.
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 _COPIES = {"optimization_barrier", "copy", "stop_gradient"}
-_ELEMENTWISE = {
-    *("abs", "add", "add_any", "div", "integer_pow", "max", "min", "mul", "neg", "rem", "sign", "square", "sub"),
-    *("atan2", "cbrt", "cos", "exp", "expm1", "log", "log1p", "logistic", "pow", "rsqrt", "sin", "sqrt", "tanh"),
+_COSTLY = {
+    *("div", "integer_pow", "pow", "rem", "cbrt", "rsqrt", "sqrt"),
+    *("atan2", "cos", "sin", "exp", "expm1", "log", "log1p", "logistic", "tanh"),
+}
+_ELEMENTWISE = _COSTLY | {
+    *("abs", "add", "add_any", "max", "min", "mul", "neg", "sign", "square", "sub"),
     *("ceil", "clamp", "floor", "is_finite", "nextafter", "round", "bitcast_convert_type", "convert_element_type"),
     *("eq", "ge", "gt", "le", "lt", "ne", "select_n", "and", "not", "or", "xor"),
     *("shift_left", "shift_right_arithmetic", "shift_right_logical"),
@@ -72,7 +75,7 @@ def elementwise_form(program: Any, inputs: Sequence[Array]) -> tuple[list[Operat
         if name in _ELEMENTWISE and (not made[0].aval.shape or any(isinstance(x, Value) for x in operands)):
             operands = [as_value(operand) for operand in operands]
             # Equal operations become one, so that loops are cut by their true length.
-            key = name, repr(parameters), *(x if isinstance(x, Value) else (x.dtype, x.tobytes()) for x in operands)
+            key = name, repr(parameters), *map(_key, operands)
             if key not in known:
                 known[key] = Value(made[0].aval.dtype)
                 operations.append(Operation(equation.primitive, parameters, operands, known[key]))
@@ -98,8 +101,31 @@ def elementwise_form(program: Any, inputs: Sequence[Array]) -> tuple[list[Operat
     return operations, arrays, [as_value(output) for output in outputs]
 
 
-def evaluate(operations: list[Operation], given: list[Value], wanted: list[Value], inputs: list[Array]) -> list[Array]:
-    values: dict[Value, Array] = dict(zip(given, inputs, strict=True))
+def _constants(operations: list[Operation]) -> dict[Any, np.generic]:
+    return {_key(x): x for operation in operations for x in operation.operands if not isinstance(x, Value)}
+
+
+def _key(operand: Any) -> Any:
+    return operand if isinstance(operand, Value) else (operand.dtype, operand.tobytes())
+
+
+def instruction_count(operations: list[Operation]) -> int:
+    """About how many instructions `evaluate` hands to XLA."""
+    return sum(1 + 2 * (operation.primitive.name in _COSTLY) for operation in operations) + 2 * len(
+        _constants(operations)
+    )
+
+
+def evaluate(
+    operations: list[Operation], given: list[Value], wanted: list[Value], inputs: list[Array], shape: tuple[int, ...]
+) -> list[Array]:
+    """The `wanted` values, from arrays of one `shape` for the `given` ones."""
+    values: dict[Any, Array] = dict(zip(given, inputs, strict=True))
+    values |= {key: lax.broadcast(constant, shape) for key, constant in _constants(operations).items()}
     for primitive, parameters, operands, result in operations:
-        values[result] = primitive.bind(*(values[x] if isinstance(x, Value) else x for x in operands), **parameters)
+        value = primitive.bind(*(values[_key(operand)] for operand in operands), **parameters)
+        if primitive.name in _COSTLY and result.dtype.kind == "f":
+            # XLA stops fusing at a costly operation that is used twice. Rounding to its own precision is one use.
+            value = lax.reduce_precision(value, np.finfo(result.dtype).nexp, np.finfo(result.dtype).nmant)
+        values[result] = value
     return [values[name] for name in wanted]

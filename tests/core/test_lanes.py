@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jbez._core.lanes import combine, lanewise, subprogram
+from jbez._core.lanes import lanewise, subprogram
 from jbez._core.platforms import Platform, tuned_for
 
 
@@ -64,14 +64,18 @@ def test_a_captured_tracer_is_read_on_every_call(rng):
         np.testing.assert_allclose(scaled(x, factor), x * factor + x, rtol=1e-15)
 
 
-def test_the_combiner_is_a_commutative_monoid():
-    def join(a, b):
-        return [x.item() for x in combine(lambda v: [v[0] * v[0]], *(list(np.array(x, float)) for x in (a, b)))]
+def test_outputs_that_share_costly_work_are_made_by_one_loop(rng):
+    def program(x, y):
+        root = jnp.sqrt(x / y)
+        return [jnp.exp(root * k) / (x + root) + root for k in range(20)], root > 1
 
-    states = nothing, once, twice = [0, 0.0], [1, 3.0], [2, 9.0]
-    assert join(once, once) == twice
-    for a in states:
-        assert join(a, nothing) == a == join(nothing, a)
-        for b in states:
-            assert join(a, b) == join(b, a)
-            assert all(join(join(a, b), c) == join(a, join(b, c)) for c in states)
+    x, y = rng.random((2, 240)) + 0.5
+    compiled = jax.jit(partial(lanewise, program)).lower(x, y).compile()
+    assert len(re.findall(r" sqrt\(", compiled.as_text())) == 1
+    assert len(re.findall(r"f64\[240\S* fusion\(|\) fusion\(", compiled.as_text())) == 1
+    np.testing.assert_allclose(compiled(x, y)[0], program(x, y)[0], rtol=1e-13)
+
+
+def test_special_values_pass_unchanged():
+    x = np.array([-0.0, 0.0, np.inf, -np.inf, np.nan, 1e-300])
+    assert np.asarray(jax.jit(partial(lanewise, lambda x: -x))(-x)).tobytes() == x.tobytes()
