@@ -2,15 +2,16 @@
 
 from jbez.fitting._errors import parametric_error, point_error
 from jbez.fitting._minimize import minimize
-from jbez.fitting._points import fit_points
 from jbez.fitting._quadratics import Quadratics, to_quadratics
 from jbez.fitting._reduction import fit_reduced
 from jbez.fitting.arcs._closed_forms import arc
 from jbez.fitting.arcs._ellipses import circle, ellipse
 from jbez.fitting.arcs._errors import algebraic_error, radial_error
 from jbez.fitting.arcs._fit import fit_arc
+from jbez.fitting.optimizers._gauss_newton import gauss_newton
 from jbez.fitting.optimizers._loop import Fit
 from jbez.fitting.paths._fit import PathFit, fit_path
+from jbez.fitting.points._fit import fit_points
 
 __all__ = [
     "Fit",
@@ -24,6 +25,7 @@ __all__ = [
     "fit_path",
     "fit_points",
     "fit_reduced",
+    "gauss_newton",
     "minimize",
     "parametric_error",
     "point_error",

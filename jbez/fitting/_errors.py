@@ -1,13 +1,13 @@
 """How far a curve is from another curve, or from points."""
 
-from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jbez import measures
+from jbez._core.batching import array_namespace, batched, is_traced, shardwise
 from jbez._core.checks import as_floats, broadcast_batches, check_choice
 from jbez._core.numerics import largest, safe_norm
 from jbez.bernstein import product
@@ -16,6 +16,10 @@ from jbez.curves import Bezier, Spline
 from jbez.curves._internal import CurveLike, as_curve, as_curve_or_spline, broadcast_curve
 
 NORMS = ("max", "l2")
+# The rows of a tile on a CPU, for work that is light beside the searches inside it.
+ERROR_TILE = 64
+# Rows of points are padded to a power of two, so that few lengths compile. Below this, padding costs next to nothing.
+_LEAST_CAPACITY = 32
 
 
 def size_of(errors: Array, weights: Array, norm: str) -> Array:
@@ -34,13 +38,13 @@ def parametric_error(f: CurveLike, g: CurveLike, *, norm: str = "max") -> Array:
     g = as_curve(g, "g", f.dim)
     broadcast_batches(f=f.shape, g=g.shape)
     check_choice(norm, "norm", NORMS)
-    return _parametric_error(f, g, norm)
+    return _parametric_error(f, g, norm=norm)
 
 
-@partial(jax.jit, static_argnums=2)
-def _parametric_error(f: Bezier, g: Bezier, norm: str) -> Array:
-    batch, dtype = jnp.broadcast_shapes(f.shape, g.shape), jnp.result_type(f.dtype, g.dtype)
-    f, g = broadcast_curve(f, batch, dtype), broadcast_curve(g, batch, dtype)
+@batched(0, 0, tile=ERROR_TILE)
+def _parametric_error(f: Bezier, g: Bezier, *, norm: str) -> Array:
+    dtype = np.result_type(f.dtype, g.dtype)
+    f, g = broadcast_curve(f, f.shape, dtype), broadcast_curve(g, g.shape, dtype)
     a, b = ((curve.points - f.points[..., :1, :]).swapaxes(-1, -2) for curve in (f, g))
     if f.weights is None and g.weights is None:
         degree = max(f.degree, g.degree)
@@ -59,33 +63,47 @@ def point_error(curve: CurveLike | Spline, points: Any, *, mask: Any = None, nor
     may hold anything; with none left the error is zero.
     """
     curve = as_curve_or_spline(curve)
-    points, mask = as_masked_points(points, mask, curve.dtype)
-    if points.shape[-1] != curve.dim:
-        raise ValueError(f"points must have shape (..., k, {curve.dim}), got {points.shape}")
-    broadcast_batches(curve=curve.shape, points=points.shape[:-2])
+    points, mask = as_masked_points(points, mask, curve.dtype, curve.dim)
+    broadcast_batches(curve=curve.shape, points=points.shape[:-2], mask=mask.shape[:-1])
     check_choice(norm, "norm", NORMS)
-    return _point_error(curve, points, mask, norm)
+    return _point_error(curve, *padded(points, mask), norm=norm)
 
 
-def as_masked_points(points: Any, mask: Any, dtype: Any = None) -> tuple[Array, Array]:
-    """Points `(..., k, d)` and their mask `(..., k)`, with one batch."""
+def as_masked_points(points: Any, mask: Any, dtype: Any = None, dim: int | None = None) -> tuple[Array, Array]:
+    """Points `(..., k, d)` and their mask `(..., k)`, whose batches broadcast."""
     points = as_floats(points, "points", dtype)
     if points.ndim < 2 or 0 in points.shape[-2:]:
         raise ValueError(f"points must have shape (..., k, d) with k >= 1 and d >= 1, got {points.shape}")
+    if dim not in (None, points.shape[-1]):
+        raise ValueError(f"points must have shape (..., k, {dim}), got {points.shape}")
     count = points.shape[-2]
-    mask = jnp.ones(count, bool) if mask is None else jnp.asarray(mask)
+    mask = np.ones(count, bool) if mask is None else mask
+    mask = mask if isinstance(mask, Array) else (jnp if is_traced(mask) else np).asarray(mask)
     if mask.shape[-1:] != (count,) or mask.dtype != bool:
         raise ValueError(f"mask must be booleans of shape (..., {count}), got {mask.dtype} of shape {mask.shape}")
-    batch = broadcast_batches(points=points.shape[:-2], mask=mask.shape[:-1])
-    return jnp.broadcast_to(points, batch + points.shape[-2:]), jnp.broadcast_to(mask, (*batch, count))
+    broadcast_batches(points=points.shape[:-2], mask=mask.shape[:-1])
+    return points, mask
+
+
+@shardwise(2, 1)
+def padded(points: Array, mask: Array) -> tuple[Array, Array]:
+    """The points and the mask with one batch, and so many masked points added that many lengths share a program."""
+    xp, (points, mask) = array_namespace((points, mask))
+    count = mask.shape[-1]
+    extra = max(1 << (count - 1).bit_length(), _LEAST_CAPACITY) - count
+    batch = np.broadcast_shapes(points.shape[:-2], mask.shape[:-1])
+    points, mask = xp.broadcast_to(points, batch + points.shape[-2:]), xp.broadcast_to(mask, (*batch, count))
+    widths = [(0, 0)] * len(batch) + [(0, extra)]
+    return xp.pad(points, [*widths, (0, 0)]), xp.pad(mask, widths)
 
 
 def shares(mask: Array, dtype: Any) -> Array:
     """Equal weights on the points that count."""
-    return mask.astype(dtype) / jnp.maximum(mask.sum(-1, dtype, keepdims=True), 1)
+    weights = mask.astype(dtype)
+    return weights / jnp.maximum(weights.sum(-1, keepdims=True), 1)
 
 
-@partial(jax.jit, static_argnums=3)
-def _point_error(curve: Bezier | Spline, points: Array, mask: Array, norm: str) -> Array:
+@batched(0, 2, 1, tile=8)
+def _point_error(curve: Bezier | Spline, points: Array, mask: Array, *, norm: str) -> Array:
     distances = measures.nearest(curve[..., None], jnp.where(mask[..., None], points, 0)).distance
     return size_of(jnp.where(mask, distances, 0), shares(mask, curve.dtype), norm)

@@ -1,26 +1,27 @@
 """Minimising a user's loss with any optax optimizer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from jbez._core.batching import array_namespace, batched, is_traced
 from jbez._core.checks import as_floats, check_integer
-from jbez._core.numerics import epsilon, safe_norm
 from jbez._core.pytree import Pytree
 from jbez.curves import Bezier, Spline
 from jbez.curves._internal import as_curve
 from jbez.fitting.optimizers._line_search import weak_wolfe
-from jbez.fitting.optimizers._loop import Budget, Fit, Problem, choose, descend, over_batch
-
-_MOST_DOUBTS = 4
+from jbez.fitting.optimizers._loop import Budget, Fit, descend, follow_minimum
+from jbez.fitting.optimizers._optimizer import as_optimizer
+from jbez.fitting.optimizers._recording import record
+from jbez.fitting.optimizers._user_loss import UserLoss
 
 
 def minimize(
@@ -45,12 +46,11 @@ def minimize(
     Returns a `Fit` with the best curve met in `steps` steps and its loss as the error, `(...)`. It has converged where
     the gradient is below `tol` (by default the root of the precision) times the first gradient, or times the loss per
     unit of the parameters. Derivatives by `args`, and by what `loss` closes over, are those of an exact minimum.
+    Each call reads afresh what `loss` closes over, and new values of its arrays compile nothing.
     """
     if not callable(loss):
         raise ValueError(f"loss must be a function of a curve, got {type(loss).__name__}")
-    optimizer = _lbfgs() if optimizer is None else optimizer
-    if not isinstance(optimizer, optax.GradientTransformation):
-        raise ValueError(f"optimizer must be an optax optimizer such as optax.adam(0.01), got {optimizer!r:.80}")
+    chosen = as_optimizer(optimizer, _lbfgs())
     if tol is not None and not (isinstance(tol, Real) and tol >= 0):
         raise ValueError(f"tol must be a number that is not negative (static under jit), got {tol!r}")
     if type(args) is not tuple:
@@ -60,11 +60,47 @@ def minimize(
     batch = _batch_of(curve, batch_ndim)
     args = jax.tree.map(lambda leaf: _per_element(leaf, batch), args)
 
-    is_spline = isinstance(curve, Spline)
-    problem = _UserLoss(loss, optimizer, tol, curve.closed if is_spline else None)
-    start, data = (curve.pieces, (curve.knots, args)) if is_spline else (curve, (None, args))
-    best, _, converged, losses = descend(problem, start, data, batch, budget)
-    return Fit(problem.assemble(best, data), _final_loss(problem, batch, best, data), converged, losses)
+    start, knots = (curve.pieces, curve.knots) if isinstance(curve, Spline) else (curve, None)
+    closed = curve.closed if isinstance(curve, Spline) else None
+    one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[len(batch) :], leaf.dtype), (start, (knots, args)))
+    recording, constants = record(jax.value_and_grad(partial(_loss_of_one, loss, closed)), *one)
+    problem = UserLoss(recording, chosen, None if tol is None else float(tol))
+    found = descend(problem, batch, (start, (knots, args)), budget, constants)
+    # Derivatives reach only the rows of a batch, so a constant that may need them goes to every row.
+    shared = [None if is_traced(constant) else constant for constant in constants]
+    own = [jnp.broadcast_to(c, batch + c.shape) if is_traced(c) else None for c in constants]
+    best, error = _finish((found.loss, found.parameters, start, (knots, args), own), shared, problem=problem)
+    return Fit(_assemble(best, knots, closed), error, found.converged, found.history)
+
+
+def _assemble(parameters: Any, knots: Array | None, closed: bool | None) -> Any:
+    return parameters if closed is None else Spline._unchecked(parameters, knots, closed)
+
+
+def _loss_of_one(loss: Callable[..., Array], closed: bool | None, parameters: Any, data: Any) -> Array:
+    knots, args = data
+    value = loss(_assemble(parameters, knots, closed), *args)
+    if not isinstance(value, Array | Real) or jnp.ndim(value) != 0:
+        got = f"shape {value.shape}" if isinstance(value, Array) else type(value).__name__
+        raise ValueError(f"loss must return a scalar for one curve, got {got}")
+    return jnp.asarray(value, np.result_type(*(leaf.dtype for leaf in jax.tree.leaves(parameters))))
+
+
+@batched(0, None, tile=UserLoss.tile)
+def _finish(rows: Any, shared: list[Any], *, problem: UserLoss) -> tuple[Any, Array]:
+    """The best parameters and their loss, with derivatives. Each constant is in either `shared` or the rows."""
+
+    def finish(_: Array, best: Any, start: Any, data: Any, own: list[Any]) -> tuple[Any, Array]:
+        flat, unravel = ravel_pytree(best)
+        constants = [mine if common is None else common for common, mine in zip(shared, own, strict=True)]
+
+        def gradient(given: tuple[Any, Any], flat: Array) -> Array:
+            return ravel_pytree(problem.recording(given[0], unravel(flat), given[1])[1])[0]
+
+        best = unravel(follow_minimum(gradient, (constants, data), ravel_pytree(start)[0], flat))
+        return best, problem.recording(constants, best, data)[0]
+
+    return jax.vmap(finish)(*rows)
 
 
 @cache
@@ -99,84 +135,8 @@ def _batch_of(parameters: Any, batch_ndim: int | None) -> tuple[int, ...]:
 
 
 def _per_element(value: Any, batch: tuple[int, ...]) -> Array:
-    array = jnp.asarray(value)
+    xp, array = array_namespace(jnp.asarray(value))
     leading = array.shape[: len(batch)]
     if array.ndim and (len(leading) < len(batch) or any(a not in (1, b) for a, b in zip(leading, batch, strict=True))):
         raise ValueError(f"args must be scalars or begin with the batch axes {batch}, got shape {array.shape}")
-    return jnp.broadcast_to(array, batch + array.shape[len(batch) :])
-
-
-class _Watched(NamedTuple):
-    inner: Any
-    first_slope: Array
-    lowest: Array
-    doubts: Array  # Steps in a row with a gradient of exactly zero.
-    converged: Array
-    done: Array
-
-
-@dataclass(frozen=True)
-class _UserLoss(Problem):
-    """The data are a spline's knots, if the parameters are its pieces, and the user's arguments."""
-
-    function: Callable[..., Array]
-    inner: optax.GradientTransformation
-    tol: float | None
-    closed: bool | None
-
-    def assemble(self, parameters: Any, data: Any) -> Any:
-        return parameters if self.closed is None else Spline._unchecked(parameters, data[0], self.closed)
-
-    def loss(self, parameters: Any, data: Any) -> Array:
-        value = self.function(self.assemble(parameters, data), *data[1])
-        if not isinstance(value, Array | Real) or jnp.ndim(value) != 0:
-            got = f"shape {value.shape}" if isinstance(value, Array) else type(value).__name__
-            raise ValueError(f"loss must return a scalar for one curve, got {got}")
-        return jnp.asarray(value, jnp.result_type(*jax.tree.leaves(parameters)))
-
-    def probe(self, parameters: Any, data: Any) -> tuple[Array, Any, dict[str, Any]]:
-        value, gradient = jax.value_and_grad(self.loss)(parameters, data)
-        return value, gradient, {"value": value, "grad": gradient, "value_fn": lambda trial: self.loss(trial, data)}
-
-    def optimizer(self) -> optax.GradientTransformationExtraArgs:
-        inner = optax.with_extra_args_support(self.inner)
-
-        def init(parameters: Any) -> _Watched:
-            unknown = jnp.array(jnp.inf, ravel_pytree(parameters)[0].dtype)
-            # optax starts its counters and step sizes in the default types, which would widen a float32 fit.
-            with jax.enable_x64(unknown.dtype == jnp.float64):
-                state = inner.init(parameters)
-            return _Watched(state, unknown, unknown, jnp.int32(0), jnp.array(False), jnp.array(False))
-
-        def update(gradient: Any, state: _Watched, parameters: Any, **extras: Any) -> tuple[Any, _Watched]:
-            value = extras["value"]
-            tol = epsilon(value.dtype) ** 0.5 if self.tol is None else float(self.tol)
-            slope, size = (safe_norm(ravel_pytree(tree)[0]) for tree in (gradient, parameters))
-            first = jnp.where(state.first_slope == jnp.inf, slope, state.first_slope)
-            finite = jnp.isfinite(value) & jnp.isfinite(slope)
-            flat = finite & (slope <= tol * jnp.maximum(first, jnp.abs(value) / jnp.maximum(size, 1)))
-            # A flat place above the lowest one met, such as a plateau, says nothing about the result.
-            gain = state.lowest - value
-            as_low = gain >= -8 * epsilon(value.dtype) * jnp.abs(value)
-            converged = jnp.where(gain > 0, flat, state.converged | (flat & as_low))
-            done = ~finite | (converged & flat & (gain <= tol * jnp.abs(value)))
-            updates, inner_state = inner.update(gradient, state.inner, parameters, **extras)
-            if self.inner is _lbfgs():
-                done |= inner_state[-1].failures >= 2
-
-            # XLA may round the terms of a `max` differently for its gradient, which then finds no largest one and is
-            # zero. So believe an exact zero only if it holds a few roundings away too.
-            doubted = finite & (slope == 0) & (state.doubts < _MOST_DOUBTS)
-            reach = 3 * jnp.where(size > 0, size, 1)
-            nudge = jax.tree.map(lambda leaf: jnp.full_like(leaf, reach * epsilon(leaf.dtype)), parameters)
-            updates, inner_state = choose(doubted, (nudge, state.inner), (updates, inner_state))
-            first, doubts = jnp.where(doubted, state.first_slope, first), jnp.where(doubted, state.doubts + 1, 0)
-            lowest = jnp.fmin(value, state.lowest)
-            return updates, _Watched(inner_state, first, lowest, doubts, converged, done & ~doubted)
-
-        return optax.GradientTransformationExtraArgs(init, update)
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _final_loss(problem: _UserLoss, batch: tuple[int, ...], parameters: Any, data: Any) -> Array:
-    return over_batch(problem.loss, batch)(parameters, data)
+    return xp.broadcast_to(array, batch + array.shape[len(batch) :])

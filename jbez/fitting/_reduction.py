@@ -1,26 +1,31 @@
 """Approximating a curve by a polynomial curve of lower degree."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from math import factorial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jax import Array
 
 from jbez import measures
+from jbez._core.batching import batched
 from jbez._core.checks import check_choice, check_integer
 from jbez._core.numerics import epsilon, power_of_two_below
 from jbez._solvers.quadrature import gauss_rule
 from jbez.bernstein._internal import power_to_bernstein
 from jbez.curves import Bezier, evaluate, sample
 from jbez.curves._internal import CurveLike, as_curve, check_continuity
-from jbez.fitting._errors import NORMS, parametric_error
+from jbez.fitting._errors import ERROR_TILE, NORMS, parametric_error
 from jbez.fitting._nodes import basis_at, chebyshev_nodes
-from jbez.fitting.optimizers._gauss_newton import Pullback, Residuals, better_of, contract
-from jbez.fitting.optimizers._loop import MOST_DEGREE, Budget, Descent, Fit, descend, over_batch
+from jbez.fitting.optimizers._gauss_newton import contract, gauss_newton
+from jbez.fitting.optimizers._loop import MOST_DEGREE, Budget, Descent, Fit, descend, one_guess
+from jbez.fitting.optimizers._optimizer import as_optimizer
+from jbez.fitting.optimizers._residuals import Pullback, Residuals, better_of
 from jbez.measures._internal import is_valid, or_nan, relative_to, unit_sized
 
 # A fit counts as converged only if its samples missed no more than this share of its true error.
@@ -35,6 +40,7 @@ def fit_reduced(
     *,
     norm: str = "max",
     continuity: int | None = None,
+    optimizer: optax.GradientTransformation | None = None,
     steps: int = 100,
     history: bool = False,
     progress: bool = False,
@@ -44,6 +50,7 @@ def fit_reduced(
     `norm` is `"max"` or `"l2"` as in `parametric_error`, or `"hausdorff"`, which compares the shapes alone and finds a
     local optimum. `continuity=None` leaves the ends free, 0 keeps the end points, 1 the first derivatives there too,
     and so on; for `"hausdorff"` it keeps only the tangents, curvatures and so on. A rational curve may rise in degree.
+    `optimizer` is any optax transformation, by default `gauss_newton()`.
     """
     curve = as_curve(curve)
     degree = check_integer(
@@ -54,9 +61,9 @@ def fit_reduced(
     budget = Budget.checked(steps, history, progress)
     samples = 16 * max(curve.degree, degree + 1) * (1 if curve.weights is None else 4)
     kind = _Geometric if norm == "hausdorff" else _Parametric
-    problem = kind(0 if norm == "l2" else 8, degree, 0 if continuity is None else continuity + 1, samples)
-    start, data, frame = _prepare(problem, curve)
-    return _finish(problem, norm, curve, start, frame, descend(problem, start, data, curve.shape, budget))
+    fixed = 0 if continuity is None else continuity + 1
+    problem = kind(as_optimizer(optimizer, gauss_newton()), 0 if norm == "l2" else 8, degree, fixed, samples)
+    return _finish(curve, descend(problem, curve.shape, curve, budget), problem=problem, norm=norm)
 
 
 @dataclass(frozen=True)
@@ -67,13 +74,19 @@ class _Reduction(Residuals):
     fixed: int
     samples: int
 
-    @cache  # noqa: B019 (few instances, and the compiled programs keep them anyway)
+    @abstractmethod
+    def prepare(self, curve: Bezier) -> tuple[Array, Any, Any, Array]:
+        """For a curve of unit size: the first parameters, the data, what `points` needs, and the residuals' unit."""
+
+    @abstractmethod
+    def points(self, parameters: Array, state: Any) -> Array:
+        """The control points."""
+
+    def begin(self, inputs: Bezier) -> tuple[Array, None, Any]:
+        return one_guess(*self.prepare(_at_origin(inputs)[0])[:2])
+
     def grid(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The nodes, their weights, the orthonormal polynomials' values there, and their Bernstein coefficients."""
-        nodes, weights = chebyshev_nodes(self.samples) if self.sharpness else gauss_rule(self.samples // 2)
-        free = np.eye(self.degree + 1)[:, self.fixed : self.degree + 1 - self.fixed]
-        values, triangle = np.linalg.qr(np.sqrt(weights)[:, None] * basis_at(self.degree, nodes) @ free)
-        return nodes, weights, values / np.sqrt(weights)[:, None], free @ np.linalg.inv(triangle)
+        return _grid(self.degree, self.fixed, self.samples, self.sharpness > 0)
 
     def exact_below(self) -> int:
         return 8 * (self.degree + 1)
@@ -120,12 +133,22 @@ class _Reduction(Residuals):
         return ends - self.displacement(moments.ravel(), curve.dim)
 
 
+@cache
+def _grid(degree: int, fixed: int, samples: int, peaks: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes, their weights, the orthonormal polynomials' values there, and their Bernstein coefficients."""
+    nodes, weights = chebyshev_nodes(samples) if peaks else gauss_rule(samples // 2)
+    free = np.eye(degree + 1)[:, fixed : degree + 1 - fixed]
+    values, triangle = np.linalg.qr(np.sqrt(weights)[:, None] * basis_at(degree, nodes) @ free)
+    return nodes, weights, values / np.sqrt(weights)[:, None], free @ np.linalg.inv(triangle)
+
+
 class _Parametric(_Reduction):
     """The data are the gaps of the start at the nodes, in units of the largest."""
 
     linear = True
+    tile, group = 16, 128
 
-    def begin(self, curve: Bezier) -> tuple[Array, Any, Any, Array]:
+    def prepare(self, curve: Bezier) -> tuple[Array, Any, Any, Array]:
         points = self.projection(curve)
         gaps = self.gaps(points, curve)
         unit = power_of_two_below(jnp.abs(gaps).max())
@@ -163,7 +186,9 @@ class _Parametric(_Reduction):
 class _Geometric(_Reduction):
     """The parameters start with the speeds at the ends. The data are the curve and the start's free control points."""
 
-    def begin(self, curve: Bezier) -> tuple[Array, Any, Any, Array]:
+    tile, group = 1, 4
+
+    def prepare(self, curve: Bezier) -> tuple[Array, Any, Any, Array]:
         data = (curve, self.projection(curve) - self.end_points(curve, self.still(curve)))
         count = self.still(curve).size + curve.dim * self.grid()[2].shape[1]
         return jnp.zeros(count, curve.dtype), data, data, jnp.ones((), curve.dtype)
@@ -186,19 +211,20 @@ class _Geometric(_Reduction):
         return jnp.concatenate(offsets).T
 
 
-@partial(jax.jit, static_argnums=0)
-def _prepare(problem: _Parametric | _Geometric, curve: Bezier) -> tuple[Array, Any, Any]:
-    local, scale = unit_sized(relative_to(or_nan(is_valid(curve), curve), curve.points[..., 0, :]))
-    start, data, state, unit = over_batch(problem.begin, curve.shape)(local)
-    return start, data, (state, scale, unit)
+def _at_origin(curve: Bezier) -> tuple[Bezier, Array]:
+    """The curve with its start at the origin and of unit size, and its scale; NaN if it is invalid."""
+    return unit_sized(relative_to(or_nan(is_valid(curve), curve), curve.points[..., 0, :]))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _finish(
-    problem: _Parametric | _Geometric, norm: str, curve: Bezier, start: Array, frame: Any, descent: Descent
-) -> Fit:
-    state, scale, unit = frame
-    points = jax.vmap(over_batch(problem.points, curve.shape), (0, None))(jnp.stack([start, descent.parameters]), state)
+@batched(0, 0, tile=ERROR_TILE)
+def _finish(curve: Bezier, descent: Descent, *, problem: _Reduction, norm: str) -> Fit:
+    def start_and_result(local: Bezier, best: Array) -> tuple[Array, Array]:
+        start, data, state, unit = problem.prepare(local)
+        both = jnp.stack([start, problem.follow(data, start, best)])
+        return jax.vmap(problem.points, (0, None))(both, state), unit
+
+    local, scale = _at_origin(curve)
+    points, unit = jax.vmap(start_and_result, out_axes=(1, 0))(local, descent.parameters)
     points = curve.points[None, ..., :1, :] + scale[None, ..., None, None] * points
     if problem.fixed:
         points = points.at[..., -1, :].set(curve.points[..., -1, :])
@@ -206,5 +232,5 @@ def _finish(
     errors = measures.hausdorff(curve, curves) if norm == "hausdorff" else parametric_error(curve, curves, norm=norm)
     fit = better_of(curves, errors, descent, scale * unit)
     rounding = problem.exact_below() * epsilon(curve.dtype) * jnp.abs(curve.points).max((-2, -1))
-    seen = fit.error <= (1 + _SAMPLING_SLACK) * jnp.sqrt(descent.loss) * scale * unit + rounding
+    seen = fit.error <= (1 + _SAMPLING_SLACK) * jnp.sqrt(descent.loss).astype(curve.dtype) * scale * unit + rounding
     return fit._replace(converged=fit.converged & seen)

@@ -72,7 +72,7 @@ def test_float32_reaches_the_optimum_or_its_rounding():
     angles = np.linspace(0.01, np.pi, 7)
     fit, precise = jbez.fit_arc(angles.astype(np.float32), 4), jbez.fit_arc(angles, 4)
     assert fit.curve.dtype == fit.error.dtype == np.float32 and fit.converged.all()
-    errors, eps = abs(length(trace(fit.curve)) - 1).max(-1), np.finfo(np.float32).eps
+    errors, eps = abs(length(trace(fit.curve)) - 1).max(-1), float(np.finfo(np.float32).eps)
     assert (errors <= 1.01 * precise.error + 3 * eps).all()
     assert_allclose(fit.error, errors, atol=3 * eps)
 

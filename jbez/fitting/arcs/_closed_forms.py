@@ -1,13 +1,14 @@
 """Circle arcs in closed form."""
 
-from functools import partial
 from math import cbrt, pi, sqrt
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jbez._core.batching import batched
 from jbez._core.checks import as_floats, broadcast_batches, check_choice
 from jbez.curves import Bezier
 
@@ -17,7 +18,7 @@ _EQUIOSCILLATION = 0.5 - cbrt(3 - 2 * sqrt(2)) - cbrt(3 + 2 * sqrt(2))
 
 
 class Sector(NamedTuple):
-    """An arc to approximate, with all arrays broadcast to one batch."""
+    """An arc to approximate. Its methods need all arrays broadcast to one batch."""
 
     angle: Array
     center: Array
@@ -45,7 +46,7 @@ class Sector(NamedTuple):
 def common_floats(**values: Any) -> list[Array]:
     """The values in the widest float type among those that are float arrays; Python numbers follow those."""
     typed = [as_floats(value, name).dtype for name, value in values.items() if _has_float_type(value)]
-    dtype = jnp.result_type(*typed) if typed else jnp.result_type(float)
+    dtype = np.result_type(*typed) if typed else jnp.result_type(float)
     return [as_floats(value, name, dtype) for name, value in values.items()]
 
 
@@ -65,11 +66,8 @@ def planar_batch(array: Array, name: str) -> tuple[int, ...]:
 
 def as_sector(angle: Any, center: Any, radius: Any, start: Any) -> Sector:
     angle, center, radius, start = common_floats(angle=angle, center=center, radius=radius, start=start)
-    batch = broadcast_batches(
-        angle=angle.shape, center=planar_batch(center, "center"), radius=radius.shape, start=start.shape
-    )
-    angle, radius, start = (jnp.broadcast_to(array, batch) for array in (angle, radius, start))
-    return Sector(angle, jnp.broadcast_to(center, (*batch, 2)), radius, start)
+    broadcast_batches(angle=angle.shape, center=planar_batch(center, "center"), radius=radius.shape, start=start.shape)
+    return Sector(angle, center, radius, start)
 
 
 def arc(angle: Any, *, method: str = "one_sided", center: Any = (0, 0), radius: Any = 1, start: Any = 0) -> Bezier:
@@ -82,11 +80,12 @@ def arc(angle: Any, *, method: str = "one_sided", center: Any = (0, 0), radius: 
     The points are NaN for a negative radius, and from a full turn on (from half a turn on for `"rational"`).
     """
     check_choice(method, "method", METHODS)
-    return _arc(as_sector(angle, center, radius, start), method)
+    return _arc(*as_sector(angle, center, radius, start), method=method)
 
 
-@partial(jax.jit, static_argnums=1)
-def _arc(sector: Sector, method: str) -> Bezier:
+@batched(0, 1, 0, 0, tile=256)
+def _arc(angle: Array, center: Array, radius: Array, start: Array, *, method: str) -> Bezier:
+    sector = Sector(angle, center, radius, start)
     half = jnp.where(jnp.abs(sector.angle) < (pi if method == "rational" else 2 * pi), sector.angle / 2, jnp.nan)
     cos, sin = jnp.cos(half), jnp.sin(half)
     if method == "rational":

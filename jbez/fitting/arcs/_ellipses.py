@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jbez._core.batching import batched, is_traced
 from jbez._core.checks import broadcast_batches, check_choice, check_integer
 from jbez._core.numerics import epsilon
 from jbez.curves import Bezier, Spline, sample, transform
@@ -64,13 +65,14 @@ def ellipse(
         )
         if tol is not None:
             pieces = _fewest_pieces(lax.stop_gradient(radii), tol, method, fewest)
-    return _ellipse(radii, center, rotation, check_integer(4 if pieces is None else pieces, "pieces", fewest), method)
+    count = check_integer(4 if pieces is None else pieces, "pieces", fewest)
+    return _ellipse(radii, center, rotation, pieces=count, method=method)
 
 
-@partial(jax.jit, static_argnums=(3, 4))
-def _ellipse(radii: Array, center: Array, rotation: Array, count: int, method: str) -> Spline:
-    angle = np.asarray(2 * pi / count, radii.dtype)
-    arcs = arc(angle, method=method, start=angle * np.arange(count, dtype=radii.dtype))
+@batched(1, 1, 0, tile=64)
+def _ellipse(radii: Array, center: Array, rotation: Array, *, pieces: int, method: str) -> Spline:
+    angle = np.asarray(2 * pi / pieces, radii.dtype)
+    arcs = arc(angle, method=method, start=angle * np.arange(pieces, dtype=radii.dtype))
     welded = arcs.points.at[:, -1].set(jnp.roll(arcs.points[:, 0], -1, 0))
     a, b = jnp.unstack(jnp.where((radii >= 0).all(-1, keepdims=True), radii, jnp.nan), axis=-1)
     cos, sin = jnp.cos(rotation), jnp.sin(rotation)
@@ -79,7 +81,7 @@ def _ellipse(radii: Array, center: Array, rotation: Array, count: int, method: s
 
 
 def _fewest_pieces(radii: Array, tol: float, method: str, fewest: int) -> int:
-    if isinstance(radii, jax.core.Tracer):
+    if is_traced(radii):
         raise ValueError("tol needs radii that are known outside jit and vmap, got traced ones; give pieces instead")
     axes = np.asarray(radii).reshape(-1, 2)
     axes = axes[(np.isfinite(axes) & (axes >= 0)).all(-1)]

@@ -1,12 +1,12 @@
 """How far a curve strays from a circle."""
 
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jbez._core.batching import batched
 from jbez._core.checks import as_floats, broadcast_batches, check_choice
 from jbez._core.numerics import power_of_two_below, safe_norm
 from jbez._solvers.quadrature import gauss_rule
@@ -16,12 +16,11 @@ from jbez.curves._internal import (
     CurveLike,
     as_curve_or_spline,
     as_parameter,
-    broadcast_curve,
     homogeneous,
     knot_spans,
     tangent_polynomial,
 )
-from jbez.fitting._errors import NORMS, size_of
+from jbez.fitting._errors import ERROR_TILE, NORMS, size_of
 from jbez.measures._internal import is_valid, or_nan, quadratic_rule
 
 
@@ -31,15 +30,15 @@ def radial_error(curve: CurveLike | Spline, *, center: Any = None, radius: Any =
     `center`, `(..., d)`, is the origin by default, and `radius` is `(...)`. The `"max"` norm is exact, from the
     extrema; `"l2"` is the root mean square over the parameter, by Gauss quadrature.
     """
-    return _circle_error(*_checked(curve, center, radius, norm), False)
+    return _circle_error(*_checked(curve, center, radius, norm), norm=norm, algebraic=False)
 
 
 def algebraic_error(curve: CurveLike | Spline, *, center: Any = None, radius: Any = 1, norm: str = "max") -> Array:
     """The size of `|p(t) - center|**2 - radius**2` along a curve or spline: `(...)`. Options as in `radial_error`."""
-    return _circle_error(*_checked(curve, center, radius, norm), True)
+    return _circle_error(*_checked(curve, center, radius, norm), norm=norm, algebraic=True)
 
 
-def _checked(curve: Any, center: Any, radius: Any, norm: str) -> tuple[Bezier | Spline, Array, Array, str]:
+def _checked(curve: Any, center: Any, radius: Any, norm: str) -> tuple[Bezier | Spline, Array, Array]:
     curve = as_curve_or_spline(curve)
     check_choice(norm, "norm", NORMS)
     center = as_floats([0] * curve.dim if center is None else center, "center", curve.dtype)
@@ -47,21 +46,19 @@ def _checked(curve: Any, center: Any, radius: Any, norm: str) -> tuple[Bezier | 
         raise ValueError(f"center must have shape (..., {curve.dim}), got {center.shape}")
     radius = as_parameter(radius, "radius", curve)
     broadcast_batches(curve=curve.shape, center=center.shape[:-1], radius=radius.shape)
-    return curve, center, radius, norm
+    return curve, center, radius
 
 
-@partial(jax.jit, static_argnums=(3, 4))
-def _circle_error(curve: Bezier | Spline, center: Array, radius: Array, norm: str, algebraic: bool) -> Array:
+@batched(0, 1, 0, tile=ERROR_TILE)
+def _circle_error(curve: Bezier | Spline, center: Array, radius: Array, *, norm: str, algebraic: bool) -> Array:
     if isinstance(curve, Spline):
-        errors = _circle_error(curve.pieces, center[..., None, :], radius[..., None], norm, algebraic)
+        errors = _circle_error(curve.pieces, center[:, None], radius[:, None], norm=norm, algebraic=algebraic)
         spans = knot_spans(curve.knots)
         return size_of(errors, spans / spans.sum(-1, keepdims=True), norm)
-    center = center.reshape((1,) * (len(curve.shape) + 1 - center.ndim) + center.shape)
-    curve = Bezier(curve.points - center[..., None, :], curve.weights)
-    curve = broadcast_curve(curve, jnp.broadcast_shapes(curve.shape, radius.shape))
+    curve = Bezier(curve.points - center[:, None], curve.weights)
     nodes, weights = _quadrature(curve)
     distances = safe_norm(curve[..., None](_turning_points(curve) if norm == "max" else nodes))
-    radius = jnp.broadcast_to(jnp.where(radius >= 0, radius, jnp.nan), curve.shape)[..., None]
+    radius = jnp.where(radius >= 0, radius, jnp.nan)[:, None]
     errors = (distances - radius) * (distances + radius if algebraic else 1)
     return or_nan(is_valid(curve), size_of(errors, weights, norm))
 

@@ -10,15 +10,17 @@ where the 1/w_k are the roots of |p|² above the real axis. The height is the on
 The error is then a product, good to full precision however small it is.
 """
 
-from functools import partial
+from dataclasses import dataclass
 from math import pi, sin
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jax import Array, lax
 
+from jbez._core.batching import batched
 from jbez._core.checks import check_choice, check_integer
 from jbez._core.numerics import epsilon
 from jbez._solvers.quadrature import gauss_rule
@@ -27,8 +29,10 @@ from jbez.fitting._errors import NORMS
 from jbez.fitting._nodes import chebyshev_nodes
 from jbez.fitting.arcs._closed_forms import Sector, as_sector
 from jbez.fitting.arcs._errors import radial_error
-from jbez.fitting.optimizers._gauss_newton import Residuals, better_of
-from jbez.fitting.optimizers._loop import MOST_DEGREE, Budget, Descent, Fit, choose, descend, over_batch
+from jbez.fitting.optimizers._gauss_newton import gauss_newton
+from jbez.fitting.optimizers._loop import MOST_DEGREE, Budget, Descent, Fit, descend, one_guess
+from jbez.fitting.optimizers._optimizer import as_optimizer
+from jbez.fitting.optimizers._residuals import Residuals, better_of
 
 _NEWTON_STEPS = 10
 
@@ -42,6 +46,7 @@ def fit_arc(
     center: Any = (0, 0),
     radius: Any = 1,
     start: Any = 0,
+    optimizer: optax.GradientTransformation | None = None,
     steps: int = 100,
     history: bool = False,
     progress: bool = False,
@@ -51,24 +56,24 @@ def fit_arc(
     The arc is given as in `arc`; the points are `(..., degree+1, 2)`. `continuity=0` keeps its end points, 1 its end
     tangents too (G1), 2 its curvature there too (G2), and so on up to `degree - 1`. With `None` the ends slide along
     the two bounding radii. An angle that the degree cannot span, such as half a turn for a G1 quadratic, gives NaN.
+    `optimizer` is any optax transformation, by default `gauss_newton()`.
     """
     degree = check_integer(degree, "degree", 1, MOST_DEGREE)
     contact = 0 if continuity is None else check_integer(continuity, "continuity", 0, degree - 1) + 1
     check_choice(norm, "norm", NORMS)
     sector, budget = as_sector(angle, center, radius, start), Budget.checked(steps, history, progress)
-    problem, batch = _Arc(12 if norm == "max" else 0), sector.angle.shape
-    zeros = jnp.broadcast_to(_first_zeros(degree, contact, norm).astype(sector.angle.dtype), (*batch, degree))
-    descent = descend(problem, zeros, (sector.angle, zeros < 1), batch, budget)
-    return _finish(norm, sector, zeros, descent)
+    problem = _Arc(as_optimizer(optimizer, gauss_newton()), 12 if norm == "max" else 0, degree, contact)
+    descent = descend(problem, sector.angle.shape, sector.angle, budget)
+    return _finish(*sector, descent, problem=problem, norm=norm)
 
 
-def _first_zeros(degree: int, contact: int, norm: str) -> np.ndarray:
-    """A Jacobi polynomial's, then `contact` ones. As the angle vanishes they are the best in L2, and nearly in max."""
+def _first_zeros(degree: int, contact: int, peaks: bool) -> np.ndarray:
+    """The free zeros: a Jacobi polynomial's. As the angle vanishes they are the best in L2, and nearly in max."""
     count = degree - contact
-    exponent = 2 * contact - (0.5 if norm == "max" else 0)
+    exponent = 2 * contact - (0.5 if peaks else 0)
     j = np.arange(2, 2 * count)
     recurrence = np.append(1 / (2 * exponent + 3), j * (j + 2 * exponent) / (4 * (j + exponent) ** 2 - 1))
-    return np.append(np.linalg.eigvalsh(np.diag(np.sqrt(recurrence), -1))[count : 2 * count], np.ones(contact))
+    return np.linalg.eigvalsh(np.diag(np.sqrt(recurrence), -1))[count : 2 * count]
 
 
 def _unit(angle: Array, degree: int) -> Array:
@@ -76,12 +81,25 @@ def _unit(angle: Array, degree: int) -> Array:
     return (angle * sin(pi / (2 * degree)) / 4) ** (2 * degree)
 
 
+@dataclass(frozen=True)
 class _Arc(Residuals):
-    """The parameters are the zeros. The data are the angle, and which zeros are free to leave 1."""
+    """The parameters are the zeros but for the `contact` ones at 1. The data are the angle."""
 
-    def residuals(self, parameters: Array, data: tuple[Array, Array]) -> Array:
-        angle, free = data
-        zeros, degree = jnp.where(free, parameters, 1), len(parameters)
+    degree: int
+    contact: int
+    tile, group = 2, 32
+
+    def start(self, dtype: Any) -> Array:
+        return jnp.asarray(_first_zeros(self.degree, self.contact, self.sharpness > 0), dtype)
+
+    def zeros(self, parameters: Array) -> Array:
+        return jnp.pad(parameters, (0, self.contact), constant_values=1)
+
+    def begin(self, inputs: Array) -> tuple[Array, None, Array]:
+        return one_guess(self.start(inputs.dtype), inputs)
+
+    def residuals(self, parameters: Array, data: Array) -> Array:
+        angle, zeros, degree = data, self.zeros(parameters), self.degree
         if self.sharpness:  # By symmetry, half of the curve is enough.
             nodes, weights = 2 * chebyshev_nodes(256 * degree)[0][128 * degree :] - 1, np.ones(1)
         else:
@@ -106,16 +124,17 @@ def _factorize(zeros: Array, angle: Array) -> tuple[Array, Array]:
     angle = jnp.maximum(jnp.abs(angle), eps**0.5)
     directions = np.exp(-1j * pi * (np.arange(n) + 0.5) / n).astype(np.result_type(zeros.dtype, np.complex64))
     limit = sin(pi / (2 * n)) / 2 * jnp.asarray(directions)  # Of the answer, as the angle vanishes.
+    sweep, roots = angle.astype(limit.dtype), zeros.astype(limit.dtype)
 
     def newton(carry: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
         shares = carry[0]
-        w = -jnp.tanh(angle * shares / 2)
-        terms = 1 - (w[:, None] * zeros[None]) ** 2
-        log_heights = 2 * n * jnp.log(w / (angle * limit)) - jnp.log(terms).sum(-1)
-        inverse_slopes = w / (angle * (w**2 - 1) * (1 / terms).sum(-1))
+        w = -jnp.tanh(sweep * shares / 2)
+        terms = 1 - (w[:, None] * roots[None]) ** 2
+        log_heights = 2 * n * jnp.log(w / (sweep * limit)) - jnp.log(terms).sum(-1)
+        inverse_slopes = w / (sweep * (w**2 - 1) * (1 / terms).sum(-1))
         log_height = (log_heights * inverse_slopes).imag.sum() / inverse_slopes.imag.sum()
-        misses = log_height - log_heights
-        return (shares + misses * inverse_slopes, w / angle, log_height, lax.stop_gradient(misses)), None
+        misses = log_height.astype(limit.dtype) - log_heights
+        return (shares + misses * inverse_slopes, w / sweep, log_height, lax.stop_gradient(misses)), None
 
     guess: tuple[Array, ...] = (-2 * limit, limit, angle, limit)
     _, reciprocals, log_height, misses = lax.scan(newton, guess, length=_NEWTON_STEPS)[0]
@@ -126,7 +145,7 @@ def _factorize(zeros: Array, angle: Array) -> tuple[Array, Array]:
 def _control_points(zeros: Array, angle: Array) -> Array:
     """Of the unit arc that is symmetric about the x axis."""
     reciprocals, height = _factorize(zeros, angle)
-    index = jnp.arange(len(zeros) + 1, dtype=zeros.dtype)
+    index = jnp.arange(len(zeros) + 1, dtype=zeros.dtype).astype(reciprocals.dtype)
 
     def times_factor(coefficients: Array, factor: tuple[Array, Array]) -> tuple[Array, None]:
         w, degree = factor
@@ -135,15 +154,21 @@ def _control_points(zeros: Array, angle: Array) -> Array:
 
     middle = jnp.sqrt(1 + _unit(angle, len(zeros)) * height * _product(-4 * zeros**2))
     constant = jnp.where(index == 0, middle, 0).astype(reciprocals.dtype)
-    points = lax.scan(times_factor, constant, (reciprocals * angle, index[1:]))[0]
+    points = lax.scan(times_factor, constant, (reciprocals * angle.astype(reciprocals.dtype), index[1:]))[0]
     return jnp.stack([points.real, points.imag], -1)
 
 
-@partial(jax.jit, static_argnums=0)
-def _finish(norm: str, sector: Sector, zeros: Array, descent: Descent) -> Fit:
-    both = jnp.stack([zeros, jnp.where(zeros < 1, descent.parameters, 1)])
-    sectors = Sector(*(jnp.stack([array, array]) for array in sector))
-    points = sectors.place(over_batch(_control_points, sectors.angle.shape)(both, sectors.angle))
-    curves = Bezier(choose(both[..., -1] == 1, sectors.pin(points), points))
+@batched(0, 1, 0, 0, 0, tile=8)
+def _finish(
+    angle: Array, center: Array, radius: Array, start: Array, descent: Descent, *, problem: _Arc, norm: str
+) -> Fit:
+    def start_and_result(angle: Array, best: Array) -> Array:
+        first = problem.start(angle.dtype)
+        both = jnp.stack([first, problem.follow(angle, first, best)])
+        return jax.vmap(lambda parameters: _control_points(problem.zeros(parameters), angle))(both)
+
+    sectors = Sector(*(jnp.stack([array, array]) for array in (angle, center, radius, start)))
+    points = sectors.place(jax.vmap(start_and_result, out_axes=1)(angle, descent.parameters))
+    curves = Bezier(sectors.pin(points) if problem.contact else points)
     errors = radial_error(curves, center=sectors.center, radius=sectors.radius, norm=norm)
-    return better_of(curves, errors, descent, sector.radius * _unit(sector.angle, curves.degree))
+    return better_of(curves, errors, descent, radius * _unit(angle, problem.degree))

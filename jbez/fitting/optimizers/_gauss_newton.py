@@ -1,22 +1,59 @@
-"""The optimizer of the built-in fits: damped Gauss-Newton steps on a p-norm that tightens towards the max norm."""
+"""Damped Gauss-Newton steps as an optax transformation: the method of Levenberg (1944) and Marquardt (1963)."""
 
-from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import reduce
-from typing import Any, ClassVar, NamedTuple
+from functools import lru_cache, partial
+from numbers import Real
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import cho_solve
 
-from jbez._core.numerics import epsilon, safe_divide, safe_sqrt
-from jbez.fitting.optimizers._loop import Descent, Fit, Problem, choose
+from jbez._core.numerics import epsilon, safe_norm
+from jbez.fitting.optimizers._loop import choose
 
-# From weights a and b, (N,), to the sums over the samples of a Jᵀr and of Jᵀ(a + b r rᵀ)J.
-Pullback = Callable[[Array, Array], tuple[Array, Array]]
+
+class GaussNewtonState(NamedTuple):
+    """The last accepted parameters, the quadratic model there, and the step being tried."""
+
+    anchor: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    damping: Array
+    promised: Array  # The gain that the model expects of the step.
+    stiffness: Array  # The damped model's curvature along it.
+    decrement: Array  # Minus its product with the gradient.
+
+
+def gauss_newton(damping: float = 1e-3) -> optax.GradientTransformationExtraArgs:
+    """The default optimizer of the `fit_` functions, as an optax transformation that can be chained.
+
+    It turns a gradient into the step to the minimum of a damped quadratic model, and takes back a step that raised the
+    loss. `damping` is the first damping, as a share of the mean curvature; it then adapts. The fits and `minimize`
+    supply the model. In a loop of your own, give `update(gradient, state, params)` one of these:
+
+    - `residual_fn`, from parameters to arrays whose sum of squares is the loss;
+    - `value_fn`, the loss, as for `optax.lbfgs`; its exact Hessian then gives damped Newton steps;
+    - `value` and `hessian`, `(p, p)` over the p flattened parameters. If the loss itself changes between steps, add
+      `gain`: how far it fell from the last accepted parameters.
+    """
+    if not (isinstance(damping, Real) and 0 < damping < float("inf")):
+        raise ValueError(f"damping must be a positive number (static under jit), got {damping!r}")
+    return _transformation(float(damping))
+
+
+@lru_cache(64)
+def _transformation(damping: float) -> optax.GradientTransformationExtraArgs:
+    """One object for equal options, so that calls share the compiled loop."""
+    return optax.GradientTransformationExtraArgs(partial(_init, damping), _update)
+
+
+def is_gauss_newton(optimizer: optax.GradientTransformation) -> bool:
+    return optimizer.update is _update
 
 
 def contract(subscripts: str, *operands: Any) -> Array:
@@ -24,142 +61,61 @@ def contract(subscripts: str, *operands: Any) -> Array:
     return jnp.einsum(subscripts, *operands, precision=lax.Precision.HIGHEST)
 
 
-class _State(NamedTuple):
-    """The last accepted parameters, the quadratic model there, and the step being tried."""
-
-    anchor: Array
-    value: Array
-    gradient: Array
-    hessian: Array
-    level: Array
-    damping: Array
-    promised: Array
-    stiffness: Array
-    converged: Array
-    done: Array
+def mean_curvature(gradient: Array, hessian: Array) -> Array:
+    """The unit of damping. Where the model is linear, it makes the gradient a step of length one."""
+    mean = jnp.abs(jnp.diagonal(hessian)).sum() / max(len(hessian), 1)
+    slope = safe_norm(gradient) if len(gradient) else 0
+    return jnp.where(mean > 0, mean, jnp.where(slope > 0, slope, 1))
 
 
-@dataclass(frozen=True)
-class Residuals(Problem):
-    """The square of the p-norm, p = 2 * 2**sharpness, of the lengths of N residual vectors.
-
-    The parameters are one vector. They and the residuals are scaled so that rounding is about one epsilon.
-    """
-
-    sharpness: int
-    # Linear residuals have no bent valleys to follow, and go fastest with short steps and early tightening.
-    linear: ClassVar[bool] = False
-
-    @abstractmethod
-    def residuals(self, parameters: Array, data: Any) -> Array:
-        """`(d, N)`."""
-
-    def exact_below(self) -> int:
-        """The size of residuals, in epsilons, that rounding alone explains."""
-        return 4
-
-    def linearize(self, parameters: Array, data: Any) -> tuple[Array, Pullback]:
-        jacobian, residuals = jax.jacfwd(lambda x: (self.residuals(x, data),) * 2, has_aux=True)(parameters)
-
-        def pullback(weights: Array, radial: Array) -> tuple[Array, Array]:
-            slopes = jnp.sum(jacobian * residuals[..., None], 0)
-            hessian = contract("dnp,dnq->pq", jacobian, weights[None, :, None] * jacobian)
-            if self.sharpness:
-                hessian += contract("np,nq->pq", slopes, radial[:, None] * slopes)
-            return contract("n,np->p", weights, slopes), hessian
-
-        return residuals, pullback
-
-    def loss(self, parameters: Array, data: Any) -> Array:
-        return self._norm(_squares(self.residuals(parameters, data)), self.sharpness)[0]
-
-    def probe(self, parameters: Array, data: Any) -> tuple[Array, None, dict[str, Any]]:
-        residuals, pullback = self.linearize(parameters, data)
-        loss = self._norm(_squares(residuals), self.sharpness)[0]
-        return loss, None, {"residuals": residuals, "pullback": pullback}
-
-    def optimizer(self) -> optax.GradientTransformationExtraArgs:
-        return optax.GradientTransformationExtraArgs(self._init, self._update)
-
-    def _norm(self, squares: Array, level: int | Array) -> tuple[Array, Array, Array]:
-        """The q-norm of `squares`, q = 2**level; its gradient; and that gradient's slope at a fixed norm."""
-        if self.sharpness == 0:
-            return squares.sum(), jnp.ones_like(squares), jnp.zeros_like(squares)
-        peak = lax.stop_gradient(squares.max())
-        inverse = safe_divide(jnp.ones_like(peak), peak)
-        ratios = squares * inverse
-        square, power = ratios, jnp.ones_like(ratios)
-        for k in range(1, self.sharpness):  # ratios**(q - 2), by squaring, which is much faster than pow.
-            square = square * square
-            power = power * jnp.where(k < level, square, 1)
-        total = jnp.where(peak == 0, 1, jnp.sum(power * ratios**2))
-        q = jnp.asarray(1 << level, total.dtype)
-        root = total ** (1 / q)
-        return peak * root, power * ratios * (root / total), power * ((q - 1) * inverse * root / total)
-
-    def _model(self, residuals: Array, pullback: Pullback, level: Array) -> tuple[Array, Array, Array]:
-        """The value and gradient of the loss at `level`, and a Hessian that takes the residuals to be linear."""
-        value, slopes, bends = self._norm(_squares(residuals), level)
-        gradient, hessian = pullback(2 * slopes, 4 * bends)
-        if self.sharpness and not self.linear:  # The root's own term, which lengthens the step.
-            hessian -= safe_divide(((1 << level) - 1).astype(value.dtype), value) * gradient[:, None] * gradient[None]
-        return value, gradient, hessian
-
-    def _init(self, parameters: Array) -> _State:
-        zero, no = jnp.zeros((), parameters.dtype), jnp.array(False)
-        hessian = jnp.zeros(parameters.shape * 2, parameters.dtype)
-        level = jnp.int32(min(self.sharpness, 1))
-        return _State(parameters, zero + jnp.inf, parameters, hessian, level, zero + 1e-3, zero + jnp.inf, zero, no, no)
-
-    def _update(
-        self, _: None, state: _State, parameters: Array, *, residuals: Array, pullback: Pullback
-    ) -> tuple[Array, _State]:
-        eps = epsilon(parameters.dtype)
-        gain = state.value - self._norm(_squares(residuals), state.level)[0]
-        accepted = gain >= -4 * _rounding(state.value)
-        # Tighten once the step just tried was too small to shift much weight between the samples.
-        settled = state.promised * (1 << state.level).astype(gain.dtype) < state.value / (2 if self.linear else 10)
-        level = jnp.minimum(state.level + settled.astype(jnp.int32), self.sharpness)
-        trial = (parameters, *self._model(residuals, pullback, level), level)
-        anchor, value, gradient, hessian, level = choose(accepted, trial, state[:5])
-
-        # Adding the curvature along a failed step to the damping shortens the next by a known share.
-        damping = jnp.where(gain > state.promised / 2, state.damping / 8, state.damping)
-        damping = jnp.where(gain < state.promised / 8, 2 * state.damping, damping)
-        damping = jnp.maximum(jnp.where(accepted, damping, 2 * state.damping + state.stiffness), 8 * eps)
-        unit = jnp.maximum(jnp.trace(hessian) / max(len(anchor), 1), eps**2)
-        factor = jnp.linalg.cholesky(hessian + damping * unit * jnp.eye(len(anchor), dtype=unit.dtype))
-        step = -cho_solve((factor, True), gradient)
-        decrement, length = -jnp.sum(gradient * step), unit * jnp.sum(step**2)
-        promised = (decrement + damping * length) / 2
-        stiffness = jnp.where(length > 0, decrement / length, 8 * damping)
-
-        # The p-norm is only within about 1/p of the max norm, so polishing it much further gains nothing.
-        tol = max(eps**0.5, 0.01 / 2**self.sharpness if self.sharpness else 0)
-        stationary = decrement * (1 + damping) <= tol * value + _rounding(value)
-        exact = value <= (self.exact_below() * eps) ** 2
-        converged = (value < jnp.inf) & ((stationary & (level == self.sharpness)) | exact)
-        done = converged | ~(value < jnp.inf) | (damping > 1 / eps)
-        state = _State(anchor, value, gradient, hessian, level, damping, promised, stiffness, converged, done)
-        return anchor + step - parameters, state
+def newton_step(gradient: Array, hessian: Array, shift: Array) -> tuple[Array, Array]:
+    """The step to the minimum with `shift` added to the curvatures, and whether there is one; if not, zero."""
+    factor = jnp.linalg.cholesky(hessian + shift * jnp.eye(len(hessian), dtype=hessian.dtype))
+    step = -cho_solve((factor, True), gradient)
+    exists = jnp.isfinite(step).all()
+    return jnp.where(exists, step, 0), exists
 
 
-def _squares(residuals: Array) -> Array:
-    """Written out, the sum over the coordinates fuses with what follows."""
-    return reduce(jnp.add, (row**2 for row in residuals))
+def _init(damping: float, params: Any) -> GaussNewtonState:
+    flat = ravel_pytree(params)[0]
+    zero, unknown = jnp.zeros((), flat.dtype), jnp.array(jnp.inf, flat.dtype)
+    hessian = jnp.zeros(flat.shape * 2, flat.dtype)
+    return GaussNewtonState(flat, unknown, jnp.zeros_like(flat), hessian, zero + damping, unknown, zero, unknown)
 
 
-def _rounding(value: Array) -> Array:
-    """How much of a loss is noise."""
-    return 4 * epsilon(value.dtype) * (safe_sqrt(value) + value)
+def _model(flat: Array, unravel: Callable[[Array], Any], extras: dict[str, Any]) -> tuple[Array, Array]:
+    """The loss and its Hessian, from whatever the caller gave."""
+    if "hessian" in extras and "value" in extras:
+        return extras["value"], extras["hessian"]
+    if "residual_fn" in extras:
+        both = jax.jacfwd(lambda x: (ravel_pytree(extras["residual_fn"](unravel(x)))[0],) * 2, has_aux=True)
+        jacobian, residuals = both(flat)
+        return jnp.sum(residuals**2), 2 * contract("np,nq->pq", jacobian, jacobian)
+    if "value_fn" in extras:
+        return extras["value_fn"](unravel(flat)), jax.hessian(lambda x: extras["value_fn"](unravel(x)))(flat)
+    raise ValueError(f"gauss_newton needs residual_fn, value_fn, or value and hessian, got {sorted(extras) or 'none'}")
 
 
-def better_of(curves: Any, errors: Array, descent: Descent, scale: Array) -> Fit:
-    """The fit from its start and its result, stacked on a first axis, and their true errors.
+def _update(updates: Any, state: GaussNewtonState, params: Any = None, **extras: Any) -> tuple[Any, GaussNewtonState]:
+    if params is None:
+        raise ValueError("gauss_newton needs params, got None")
+    flat, unravel = ravel_pytree(params)
+    eps = epsilon(flat.dtype)
+    value, hessian = (jnp.asarray(part, flat.dtype) for part in _model(flat, unravel, extras))
+    gain = extras["gain"] if "gain" in extras else state.value - value + 16 * eps * jnp.abs(value)
+    accepted = gain >= 0
+    trial = (flat, value, ravel_pytree(updates)[0].astype(flat.dtype), hessian)
+    anchor, value, gradient, hessian = choose(accepted, trial, state[:4])
 
-    The samples can mislead, so the start stays where it is in truth no worse. `scale` is the residuals' unit.
-    """
-    improved = (errors[1] < errors[0]) | jnp.isnan(errors[0])
-    curve, error = jax.tree.map(lambda both: choose(improved, both[1], both[0]), (curves, errors))
-    history = None if descent.history is None else jnp.sqrt(descent.history) * lax.stop_gradient(scale)[..., None]
-    return Fit(curve, error, descent.converged & jnp.isfinite(error), history)
+    # Adding the curvature along a failed step to the damping shortens the next by a known share.
+    damping = jnp.where(gain > state.promised / 2, state.damping / 8, state.damping)
+    damping = jnp.where(gain < state.promised / 8, 2 * state.damping, damping)
+    damping = jnp.clip(jnp.where(accepted, damping, 2 * state.damping + state.stiffness), 8 * eps, eps**-2)
+    unit = mean_curvature(gradient, hessian)
+    step, exists = newton_step(gradient, hessian, damping * unit)
+    decrement, length = jnp.where(exists, -jnp.sum(gradient * step), jnp.inf), unit * jnp.sum(step**2)
+    promised = (decrement + damping * length) / 2
+    stiffness = jnp.where(length > 0, decrement / jnp.where(length > 0, length, 1), 8 * damping)
+    damping = jnp.where(exists, damping, 5 * damping)
+    state = GaussNewtonState(anchor, value, gradient, hessian, damping, promised, stiffness, decrement)
+    return unravel(anchor - flat + step), state

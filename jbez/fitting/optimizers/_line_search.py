@@ -27,7 +27,7 @@ def weak_wolfe() -> optax.GradientTransformationExtraArgs:
 
 
 def _update(
-    direction: Any, state: LineSearchState, parameters: Any, *, value: Array, grad: Any, value_fn: Any
+    direction: Any, state: LineSearchState, parameters: Any, *, value: Array, grad: Any, value_fn: Any, **_: Any
 ) -> tuple[Any, LineSearchState]:
     def scaled(size: Array) -> Any:
         return jax.tree.map(lambda leaf: size.astype(leaf.dtype) * leaf, direction)

@@ -1,49 +1,39 @@
-"""The batched optax loop behind every fit, and the derivatives of its result."""
+"""The batched loop behind every fit, and the derivatives of its result."""
 
 from abc import ABC, abstractmethod
-from functools import partial
-from math import prod
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array, lax
-from jax.flatten_util import ravel_pytree
 
+from jbez._core.batching import Stage, batched, is_traced
 from jbez._core.checks import check_integer
+from jbez._core.numerics import epsilon
 from jbez._core.progress import progress_bar
-from jbez._core.tiles import in_tiles
+from jbez._solvers.implicit import drift, follow
 
 # Solving for control points loses about a bit for each degree.
 MOST_DEGREE = 30
 
-_TILE, _FIRST_ROUND = 32, 11
+# Most fits end within the first round of steps. Each later one adds a third, so that few rounds waste few steps.
+_FIRST_ROUND = 11
 _PROGRESS_UPDATES = 50
+# On an accelerator: the rows that step together, and the elements among which they are regrouped.
+_ACCELERATOR_TILE, _ACCELERATOR_GROUP = 2**13, 2**17
 
 
 class Fit(NamedTuple):
-    """A batch of fitted curves. Each is at least as good as its start."""
+    """A batch of fitted curves. By the measure that its fit minimises, each is at least as good as its start."""
 
     curve: Any  # A `Bezier` or `Spline` with batch (...); from `minimize`, whatever was given.
     error: Array  # (...), of the result itself; NaN for invalid input.
     converged: Array  # (...)
     history: Array | None = None  # (..., steps+1) if asked for: the loss at each step, and the lowest after the last.
-
-
-class Problem(ABC):
-    """What to minimise for one element of a batch, and how. It is hashable, and keys the compiled loop."""
-
-    @abstractmethod
-    def loss(self, parameters: Any, data: Any) -> Array: ...
-
-    @abstractmethod
-    def probe(self, parameters: Any, data: Any) -> tuple[Array, Any, dict[str, Any]]:
-        """The loss, its gradient if the optimizer needs one, and the optimizer's extra arguments."""
-
-    @abstractmethod
-    def optimizer(self) -> optax.GradientTransformationExtraArgs:
-        """Its state has two flags: `converged`, about the best parameters so far, and `done`."""
 
 
 class Budget(NamedTuple):
@@ -59,53 +49,61 @@ class Budget(NamedTuple):
 
 
 class Descent(NamedTuple):
+    """The best parameters met so far. Nothing in it carries derivatives."""
+
+    loss: Array
     parameters: Any
-    loss: Array  # Carries no derivatives.
+    hint: Any  # What searches inside the loss found there, to start from at the next step.
     converged: Array
     history: Array | None
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
+    evaluations: Array
+    done: Array
     parameters: Any
     state: Any
-    best: Any
-    lowest: Array
-    evaluations: Array
-    history: Array | None
+    best: Descent
 
 
-def descend(problem: Problem, start: Any, data: Any, batch: tuple[int, ...], budget: Budget) -> Descent:
-    """The best parameters met on the way down from `start`. Its arrays and those of `data` begin with `batch`."""
-    evaluations = budget.steps + 1
-    length = evaluations if budget.history else None
-    if not budget.progress:
-        return _descend(problem, batch, length, start, data, jnp.int32(evaluations))
-    run = _begin(problem, batch, length, start, data)
-    chunk = -(-evaluations // _PROGRESS_UPDATES)
-    if isinstance(run.lowest, jax.core.Tracer):
-        raise ValueError("progress must be False under jit, vmap or grad, which hide the steps from Python; got True")
-    with progress_bar(evaluations, "fitting", True) as advance:
-        for first in range(0, evaluations, chunk):
-            last = min(first + chunk, evaluations)
-            run = _resume(problem, batch, run, data, jnp.int32(first), jnp.int32(last))
-            finished = bool(run.state.done.all())
-            advance((evaluations if finished else last) - first)
-            if finished:
-                break
-    return _conclude(problem, batch, run, start, data)
+class Step(NamedTuple):
+    """What a problem makes of the parameters of a run."""
+
+    loss: Array
+    hint: Any
+    is_best: Array
+    converged: Array  # Of the best parameters, these included.
+    done: Array
+    updates: Any
+    state: Any
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _descend(problem: Problem, batch: tuple[int, ...], length: int | None, start: Any, data: Any, last: Array) -> Any:
-    run = _resume(problem, batch, _begin(problem, batch, length, start, data), data, jnp.int32(0), last)
-    return _conclude(problem, batch, run, start, data)
+class Problem(ABC):
+    """What to minimise for one element of a batch, and how. It is hashable, and keys the compiled loop."""
+
+    # On a CPU: the runs that step together, and the elements among which unfinished runs are regrouped. Larger numbers
+    # spread the cost of an operation's dispatch, but a lone fit pays for all the rows.
+    tile: ClassVar[int]
+    group: ClassVar[int]
+
+    @abstractmethod
+    def begin(self, inputs: Any) -> tuple[Any, Any, Any]:
+        """The first parameters, the first hint and the data of the loss, each with a leading axis of guesses."""
+
+    @abstractmethod
+    def init(self, parameters: Any) -> Any:
+        """The state that `step` starts from."""
+
+    @abstractmethod
+    def step(self, run: Run, data: Any, shared: Any) -> Step: ...
+
+    def conclude(self, descents: Descent, data: Any) -> Any:
+        """One result from those of all the guesses."""
+        return jax.tree.map(lambda array: array[0], descents)
 
 
-def over_batch(function: Any, batch: tuple[int, ...]) -> Any:
-    """`function` of single elements, applied to arrays that begin with `batch`."""
-    for _ in batch:
-        function = jax.vmap(function)
-    return function
+def one_guess(parameters: Any, data: Any) -> tuple[Any, None, Any]:
+    return jax.tree.map(lambda array: array[None], (parameters, None, data))
 
 
 def choose(condition: Array, a: Any, b: Any) -> Any:
@@ -115,86 +113,121 @@ def choose(condition: Array, a: Any, b: Any) -> Any:
     )
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _begin(problem: Problem, batch: tuple[int, ...], length: int | None, start: Any, data: Any) -> _Run:
-    def begin(start: Any, data: Any) -> _Run:
-        dtype = jax.eval_shape(problem.loss, start, data).dtype
-        history = None if length is None else jnp.zeros(length, dtype)
-        return _Run(start, problem.optimizer().init(start), start, jnp.array(jnp.inf, dtype), jnp.int32(0), history)
+def descend(problem: Problem, batch: tuple[int, ...], inputs: Any, budget: Budget, shared: Any = ()) -> Any:
+    """What the problem concludes for each element of `inputs`, a pytree whose arrays begin with `batch`."""
+    evaluations, rows = budget.steps + 1, (np.zeros(batch, bool), inputs)
+    length, stages = evaluations if budget.history else None, _stages(problem.tile, problem.group)
+    if not budget.progress:
+        return stages.whole(rows, shared, np.int32(evaluations), problem=problem, length=length)
+    runs, data = stages.begin(rows, problem=problem, length=length)
+    if is_traced((runs, shared)):
+        raise ValueError("progress must be False under jit, vmap or grad, which hide the steps from Python; got True")
+    chunk = -(-evaluations // _PROGRESS_UPDATES)
+    with progress_bar(evaluations, "fitting", True) as advance:
+        for first in range(0, evaluations, chunk):
+            last = min(first + chunk, evaluations)
+            runs = stages.advance(runs, (runs.done, data), shared, np.int32(last), problem=problem)
+            finished = np.asarray(runs.done).all()
+            advance((evaluations if finished else last) - first)
+            if finished:
+                break
+    return stages.conclude((rows[0], runs, data), problem=problem)
 
-    return over_batch(begin, batch)(*lax.stop_gradient((start, data)))
+
+class _Stages(NamedTuple):
+    """A descent as one program, and in the parts that a progress bar needs."""
+
+    whole: Callable[..., Any]
+    begin: Callable[..., Any]
+    advance: Callable[..., Any]
+    conclude: Callable[..., Any]
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _resume(problem: Problem, batch: tuple[int, ...], run: _Run, data: Any, first: Array, last: Array) -> _Run:
-    def step(run: _Run, data: Any) -> tuple[_Run, Array]:
-        loss, gradient, extras = problem.probe(run.parameters, data)
-        updates, state = problem.optimizer().update(gradient, run.state, run.parameters, **extras)
-        best, lowest = choose(loss < run.lowest, (run.parameters, loss), (run.best, run.lowest))
-        after = _Run(optax.apply_updates(run.parameters, updates), state, best, lowest, run.evaluations + 1, None)
-        after = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), after, run)
-        return lax.stop_gradient((choose(run.state.done, run, after), loss))
+@cache
+def _stages(tile: int, group: int) -> _Stages:
+    """The rows of each stage begin with an array of just their batch's shape, which tells `batched` that shape."""
+    tiles, groups = (tile, _ACCELERATOR_TILE), (group, _ACCELERATOR_GROUP)
 
-    def search(first: Array, last: Array, run: _Run, data: Any) -> _Run:
-        def advance(carry: tuple[Array, _Run]) -> tuple[Array, _Run]:
-            index, run = carry
-            after, losses = jax.vmap(step)(run._replace(history=None), data)
-            return index + 1, after._replace(
-                history=None if run.history is None else run.history.at[:, index].set(losses)
-            )
+    @batched(0, 0, None, None, tile=groups, resume=Stage(_take_steps, tiles))
+    def advance(runs: Run, rows: Any, shared: Any, last: Array, *, problem: Problem) -> tuple[Run, Array]:
+        return runs, _unfinished(runs, last)
 
-        # Tiles come with their axis last. `vmap` would move it to the front in every step, so do that once.
-        run, data = jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), (run, data))
-        _, run = lax.while_loop(lambda carry: (carry[0] < last) & ~carry[1].state.done.all(), advance, (first, run))
-        return jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), run)
+    # The runs, with their Hessians, exist for one group at a time.
+    @batched(0, None, None, tile=groups, differentiable=False)
+    def descend(rows: Any, shared: Any, last: Array, *, problem: Problem, length: int | None, count: Array) -> Any:
+        runs, data = _begin(rows, problem=problem, length=length)
+        runs = runs._replace(done=lax.broadcasted_iota(jnp.int32, runs.done.shape, 0) >= count)
+        return _conclude((None, advance(runs, (runs.done, data), shared, last, problem=problem), data), problem=problem)
 
-    count = prod(batch)
-    if count <= _TILE:
-        return in_tiles(partial(search, first, last), batch, _TILE, run, data)
+    in_groups = batched(0, tile=groups, differentiable=False)
+    return _Stages(descend, in_groups(_begin), advance, in_groups(_conclude))
 
-    # A tile runs as long as its slowest element, so now and then gather the unfinished ones into tiles of their own.
-    def regroup(carry: tuple[Array, _Run]) -> tuple[Array, _Run]:
-        index, run = carry
-        stop = jnp.minimum(jnp.maximum(index + index // 3, _FIRST_ROUND), last)
-        order = lax.sort_key_val(run.state.done, jnp.arange(count, dtype=jnp.int32))[1]
-        grouped = in_tiles(
-            partial(search, index, stop), (count,), _TILE, *jax.tree.map(lambda a: a[order], (run, data))
+
+def _begin(rows: Any, *, problem: Problem, length: int | None) -> tuple[Run, Any]:
+    def begin(start: Any, hint: Any) -> Run:
+        dtype, no = np.result_type(*(leaf.dtype for leaf in jax.tree.leaves(start))), jnp.array(False)
+        best = Descent(jnp.array(jnp.inf, dtype), start, hint, no, None if length is None else jnp.zeros(length, dtype))
+        return Run(jnp.int32(0), no, start, problem.init(start), best)
+
+    starts, hints, data = jax.vmap(problem.begin)(rows[1])
+    return jax.vmap(jax.vmap(begin))(starts, hints), data
+
+
+def _unfinished(runs: Run, last: Array) -> Array:
+    return ~runs.done & (runs.evaluations < last)
+
+
+def _take_steps(
+    runs: Run, _: Run, rows: Any, shared: Any, last: Array, *, problem: Problem, count: Array
+) -> tuple[Run, Array]:
+    """One round. A tile runs as long as its slowest row, so between rounds the unfinished rows are gathered anew."""
+    stop = jnp.minimum(jnp.maximum(runs.evaluations + runs.evaluations // 3, _FIRST_ROUND), last)
+    stop = jnp.where(count < len(stop), last, stop)  # The last, short tile has nothing to gain from that.
+
+    def step(run: Run, data: Any, stop: Array) -> Run:
+        history, active = run.best.history, _unfinished(run, stop)
+        run = run._replace(best=run.best._replace(history=None))
+        found = problem.step(run, data, shared)
+        best = Descent(found.loss, run.parameters, found.hint, found.converged, None)
+        best = choose(found.is_best | (run.evaluations == 0), best, run.best._replace(converged=found.converged))
+        after = Run(
+            run.evaluations + 1, found.done, optax.apply_updates(run.parameters, found.updates), found.state, best
         )
-        back = jnp.zeros_like(order).at[order].set(jnp.arange(count, dtype=jnp.int32))
-        return stop, jax.tree.map(lambda array: array[back], grouped)
-
-    run, data = jax.tree.map(lambda a: a.reshape(count, *a.shape[len(batch) :]), lax.stop_gradient((run, data)))
-    _, run = lax.while_loop(lambda carry: (carry[0] < last) & ~carry[1].state.done.all(), regroup, (first, run))
-    return jax.tree.map(lambda array: array.reshape(batch + array.shape[1:]), run)
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _conclude(problem: Problem, batch: tuple[int, ...], run: _Run, start: Any, data: Any) -> Descent:
-    def conclude(run: _Run, start: Any, data: Any) -> Descent:
-        best, unravel = ravel_pytree(run.best)
-        loss, captured = jax.closure_convert(lambda flat, data: problem.loss(unravel(flat), data), best, data)
-        best = _follow_minimum(loss, best, ravel_pytree(start)[0], (data, *captured))
-        history = run.history
+        after = choose(active, jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), after, run), run)
         if history is not None:
-            lowest = jnp.where(run.lowest < jnp.inf, run.lowest, history[0])
-            history = jnp.where(jnp.arange(len(history), dtype=jnp.int32) < run.evaluations, history, lowest)
-        return Descent(unravel(best), run.lowest, run.state.converged, history)
+            history = history.at[jnp.where(active, run.evaluations, len(history))].set(found.loss, mode="drop")
+        return after._replace(best=after.best._replace(history=history))
 
-    return over_batch(conclude, batch)(run, start, data)
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _follow_minimum(loss: Any, best: Array, start: Array, arguments: tuple[Any, ...]) -> Array:
-    """`best`, with the derivatives that keep it a minimum. In directions that the loss ignores it follows `start`."""
-    return best
+    runs = lax.while_loop(
+        lambda runs: _unfinished(runs, stop).any(), lambda runs: jax.vmap(step)(runs, rows[1], stop), runs
+    )
+    return runs, _unfinished(runs, last)
 
 
-@_follow_minimum.defjvp
-def _follow_minimum_jvp(loss: Any, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    best, arguments = _follow_minimum(loss, *primals), primals[2]
-    if best.size == 0:
-        return best, tangents[1]
-    hessian = jax.hessian(loss)(best, *arguments)
-    inverse = jnp.linalg.pinv(jnp.where(jnp.isfinite(hessian).all(), hessian, 0), hermitian=True)
-    drift = jax.jvp(jax.grad(loss), (best, *arguments), (tangents[1], *tangents[2]))[1]
-    return best, tangents[1] - jnp.sum(inverse * drift[None], -1)
+def _conclude(rows: tuple[Any, Run, Any], *, problem: Problem) -> Any:
+    _, runs, data = rows
+    best = runs.best
+    if best.history is not None:
+        taken = lax.broadcasted_iota(jnp.int32, best.history.shape, 2) < runs.evaluations[..., None]
+        best = best._replace(history=jnp.where(taken, best.history, best.loss[..., None]))
+    return jax.vmap(problem.conclude)(best, data)
+
+
+def follow_minimum(gradient: Callable[[Any, Array], Array], inputs: Any, start: Array, best: Array) -> Array:
+    """The vector `best`, moving so that `gradient(inputs, best)` stays zero, and otherwise as `start` does."""
+
+    def motion(given: tuple[Any, Array], best: Array, changes: tuple[Any, Array]) -> Array:
+        if best.size == 0:
+            return changes[1]
+        hessian = jax.jacfwd(partial(gradient, given[0]))(best)
+        hessian = jnp.where(jnp.isfinite(hessian).all(), hessian, 0)
+        inverse = jnp.linalg.pinv(hessian, rtol=flat_below(best), hermitian=True)
+        pull = drift(lambda moved, _: gradient(*moved), (given[0], best), None, changes)
+        return changes[1] - jnp.sum(inverse * pull[None], -1)
+
+    return follow(motion, (inputs, start), best)
+
+
+def flat_below(parameters: Array) -> float:
+    """The share of a Hessian's largest eigenvalue that its rounding may reach."""
+    return 4 * epsilon(parameters.dtype) * parameters.size**0.5

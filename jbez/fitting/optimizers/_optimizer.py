@@ -1,0 +1,68 @@
+"""Any optax transformation, made fit to run for each row of a batch."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from jbez.fitting.optimizers._gauss_newton import GaussNewtonState
+
+
+class Optimizer(NamedTuple):
+    """Its state is plain arrays in the precision of the parameters.
+
+    optax multiplies floats by its integer counters, so its code alone runs under standard type promotion.
+    """
+
+    transformation: optax.GradientTransformationExtraArgs
+
+    def init(self, parameters: Any) -> Any:
+        state = self._first_state(parameters)
+        return jax.tree.map(lambda leaf: jax.random.key_data(leaf) if _is_key(leaf) else jnp.asarray(leaf), state)
+
+    def update(self, gradient: Any, state: Any, parameters: Any, **extras: Any) -> tuple[Any, Any]:
+        def with_keys(leaf: Any, first: Any) -> Any:
+            return jax.random.wrap_key_data(leaf, impl=jax.random.key_impl(first)) if _is_key(first) else leaf
+
+        state = jax.tree.map(with_keys, state, self._first_state(parameters))
+        with jax.numpy_dtype_promotion("standard"):
+            updates, state = optax.with_extra_args_support(self.transformation).update(
+                gradient, state, parameters, **extras
+            )
+        updates = jax.tree.map(lambda update, leaf: jnp.asarray(update, leaf.dtype), updates, parameters)
+        return updates, jax.tree.map(lambda leaf: jax.random.key_data(leaf) if _is_key(leaf) else leaf, state)
+
+    def _first_state(self, parameters: Any) -> Any:
+        # optax starts its counters and step sizes in the default types, which would widen a float32 fit.
+        wide = any(leaf.dtype == jnp.float64 for leaf in jax.tree.leaves(parameters))
+        with jax.enable_x64(wide), jax.numpy_dtype_promotion("standard"):
+            state = self.transformation.init(parameters)
+        if part_of(state, optax.LookaheadState) is not None:
+            raise ValueError(
+                "optimizer cannot be or contain optax.lookahead, which needs two copies of the parameters; "
+                "pass its fast optimizer instead"
+            )
+        return state
+
+
+def as_optimizer(optimizer: Any, default: optax.GradientTransformation) -> Optimizer:
+    if isinstance(optimizer, optax.MultiSteps):
+        optimizer = optax.GradientTransformationExtraArgs(optimizer.init, optimizer.update)
+    if not isinstance(optimizer, optax.GradientTransformation | None):
+        raise ValueError(f"optimizer must be an optax optimizer such as optax.adam(0.01), got {optimizer!r:.80}")
+    return Optimizer(default if optimizer is None else optimizer)
+
+
+def gauss_newton_in(state: Any) -> GaussNewtonState | None:
+    """The state of `gauss_newton`, if that is one link of the optimizer."""
+    return part_of(state, GaussNewtonState)
+
+
+def part_of(state: Any, kind: type) -> Any:
+    parts = jax.tree.leaves(state, lambda node: isinstance(node, kind))
+    return next((part for part in parts if isinstance(part, kind)), None)
+
+
+def _is_key(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)

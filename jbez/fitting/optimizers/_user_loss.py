@@ -1,0 +1,95 @@
+"""When to stop on a loss of which nothing is known but its values and gradients."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from jbez._core.numerics import epsilon, safe_norm
+from jbez.fitting.optimizers._line_search import LineSearchState
+from jbez.fitting.optimizers._loop import Problem, Run, Step, choose, one_guess
+from jbez.fitting.optimizers._optimizer import Optimizer, gauss_newton_in, part_of
+from jbez.fitting.optimizers._recording import Recording
+
+_MOST_DOUBTS = 4
+# A gradient far below the first one may only mean a far start. So a run then goes on until this many steps in a row
+# have gained nothing: about what L-BFGS needs to renew its memory.
+_PATIENCE = 10
+
+
+class _State(NamedTuple):
+    inner: Any
+    first_slope: Array
+    mark: Array  # The loss when it last fell noticeably.
+    idle: Array  # The steps since then.
+    doubts: Array  # Steps in a row with a gradient of exactly zero.
+
+
+@dataclass(frozen=True)
+class UserLoss(Problem):
+    """`recording(shared, parameters, data)` gives the loss and its gradient."""
+
+    recording: Recording
+    optimizer: Optimizer
+    tol: float | None
+    tile, group = 4, 64
+
+    def begin(self, inputs: tuple[Any, Any]) -> tuple[Any, None, Any]:
+        return one_guess(*inputs)
+
+    def init(self, parameters: Any) -> _State:
+        unknown = jnp.full_like(_flat(parameters), jnp.inf, shape=())
+        return _State(self.optimizer.init(parameters), unknown, unknown, jnp.int32(0), jnp.int32(0))
+
+    def step(self, run: Run, data: Any, shared: Any) -> Step:
+        @jax.custom_jvp
+        def value_fn(trial: Any) -> Array:
+            return self.recording(shared, trial, data)[0]
+
+        @value_fn.defjvp
+        def _(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Array, Array]:
+            value, gradient = self.recording(shared, primals[0], data)
+            return value, jnp.sum(_flat(gradient) * _flat(tangents[0]))
+
+        parameters, state = run.parameters, run.state
+        value, gradient = self.recording(shared, parameters, data)
+        updates, inner = self.optimizer.update(
+            gradient, state.inner, parameters, value=value, grad=gradient, value_fn=value_fn
+        )
+
+        tol = epsilon(value.dtype) ** 0.5 if self.tol is None else self.tol
+        slope, size, slack = safe_norm(_flat(gradient)), safe_norm(_flat(parameters)), tol * jnp.abs(value)
+        first = jnp.where(state.first_slope == jnp.inf, slope, state.first_slope)
+        finite = jnp.isfinite(value) & jnp.isfinite(slope)
+        level = slope <= slack / jnp.maximum(size, 1)
+        flat = finite & (level | (slope <= tol * first))
+        # A flat place above the lowest one met, such as a plateau, says nothing about the result.
+        gain = run.best.loss - value
+        as_low = gain >= -8 * epsilon(value.dtype) * jnp.abs(value)
+        converged = jnp.where(gain > 0, flat, run.best.converged | (flat & as_low))
+        mark, idle = choose(state.mark - value > slack, (value, 0), (state.mark, state.idle + 1))
+        done = converged & flat & ((level & (gain <= slack)) | (idle >= _PATIENCE))
+        # `gauss_newton` takes back a step to where the loss is not finite.
+        newton, search = gauss_newton_in(inner), part_of(inner, LineSearchState)
+        done |= ~finite if newton is None else ~(newton.value < jnp.inf) | (newton.damping > 1 / epsilon(value.dtype))
+        if search is not None:
+            done |= search.failures >= 2
+
+        # XLA may round the terms of a `max` differently for its gradient, which then finds no largest one and is
+        # zero. So believe an exact zero only if it holds a few roundings away too.
+        doubted = finite & (slope == 0) & (state.doubts < _MOST_DOUBTS)
+        reach = 3 * jnp.where(size > 0, size, 1)
+        nudge = jax.tree.map(lambda leaf: jnp.full_like(leaf, reach * epsilon(leaf.dtype)), parameters)
+        inner = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), inner, state.inner)
+        updates, inner = choose(doubted, (nudge, state.inner), (updates, inner))
+        first, doubts = jnp.where(doubted, state.first_slope, first), jnp.where(doubted, state.doubts + 1, 0)
+        return Step(
+            value, None, gain > 0, converged, done & ~doubted, updates, _State(inner, first, mark, idle, doubts)
+        )
+
+
+def _flat(tree: Any) -> Array:
+    return ravel_pytree(tree)[0]

@@ -1,0 +1,1 @@
+"""Fitting a curve or a smooth spline to ordered points."""
