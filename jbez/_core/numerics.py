@@ -1,9 +1,15 @@
 """Small floating-point tools whose values and gradients stay finite."""
 
+from typing import TypeVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import DTypeLike
+
+from jbez._core.batching import is_traced
+
+Tree = TypeVar("Tree")
 
 
 def epsilon(dtype: DTypeLike) -> float:
@@ -54,6 +60,11 @@ def with_value(formula: Array, value: Array) -> Array:
 
 
 with_value.defjvp(lambda primals, tangents: (with_value(*primals), tangents[0]))
+
+
+def without_derivatives(tree: Tree) -> Tree:
+    """`stop_gradient` that leaves concrete arrays as they are. Under a plain `grad`, it gives concrete ones."""
+    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if is_traced(leaf) else leaf, tree)
 
 
 def power_of_two_below(size: Array) -> Array:

@@ -7,11 +7,13 @@ import numpy as np
 from jax import Array
 
 from jbez._core.batching import is_traced
+from jbez._core.checks import float_type
+from jbez._core.numerics import without_derivatives
 from jbez._core.pytree import Pytree
 from jbez.curves._bezier import Bezier, CurveLike, as_curve
 from jbez.curves._box import Box
 from jbez.curves._paint import Paint, as_page, as_paint
-from jbez.curves._spline import Spline
+from jbez.curves._spline import Spline, joint_rounding
 
 
 class Drawing(Pytree):
@@ -129,17 +131,17 @@ class Drawing(Pytree):
         return self.select(shows[np.asarray(self.element)])
 
     def spline(self, contour: int) -> Spline:
-        """One contour as a spline with uniform knots."""
+        """One contour as a spline with uniform knots. It is closed also if the contour just ends where it starts."""
         rows = np.flatnonzero(np.asarray(self.contour) == contour)
         if rows.size == 0:
             raise ValueError(f"contour must be a number in drawing.contour, got {contour!r}")
-        return Spline(self.curves[rows], closed=bool(np.asarray(self.closed)[rows[0]]))
+        return Spline(self.curves[rows], closed=self._are_loops(rows[:1], rows[-1:]))
 
     def splines(self) -> Spline:
         """The C contours that have curves, in the order of their numbers, as splines with batch `(C,)`.
 
         Each is padded to the length of the longest with pieces that repeat its last point, and the knots are uniform.
-        The batch is closed if every contour is. The curves may be traced, but not `contour` and `closed`.
+        The batch is closed if every `spline` is. The curves may be traced, but not `contour` and `closed`.
         """
         if is_traced((self.contour, self.closed)):
             raise ValueError("splines needs concrete contours: under jit, pass the curves and use drawing.replace")
@@ -148,7 +150,19 @@ class Drawing(Pytree):
         slots = np.arange(counts.max(initial=1))
         rows = np.argsort(contour, kind="stable")[np.cumsum(counts, 0) - counts + np.minimum(slots, counts - 1)]
         columns = np.where((slots < counts)[..., None], np.arange(degree + 1), degree)
-        return Spline(_take(self.curves, rows[..., None], columns), closed=bool(np.asarray(self.closed).all()))
+        return Spline(_take(self.curves, rows[..., None], columns), closed=self._are_loops(rows[:, 0], rows[:, -1]))
+
+    def _are_loops(self, first: np.ndarray, last: np.ndarray) -> bool:
+        """Whether these contours are all closed or end where they start, which cannot be seen under `jit`."""
+        closed, points = np.asarray(self.closed)[first], without_derivatives(self.curves.points)
+        if closed.all() or is_traced(points):
+            return bool(closed.all())
+        ends = np.asarray(points)[np.stack([first, last])].astype(float_type(points.dtype))
+        with np.errstate(all="ignore"):
+            gaps = np.abs(ends[0, :, 0] - ends[1, :, -1]).max(-1)
+        return bool(
+            np.all(closed | (gaps <= joint_rounding(self.curves.degree, ends.dtype) * np.abs(ends).max((0, 2, 3))))
+        )
 
 
 DrawingLike: TypeAlias = CurveLike | Spline | Drawing
@@ -179,7 +193,9 @@ def element_count(drawing: Drawing) -> int:
 def checked_drawing(drawing: Drawing) -> Drawing:
     """The drawing with the types that its constructor gives, whatever `jax.tree.map` has made of them."""
     sound = as_curve(drawing.curves) is drawing.curves and drawing.contour.dtype == np.int32
-    return drawing if sound else drawing.replace()
+    if sound:
+        return drawing
+    return drawing.replace(paint=drawing.paint and drawing.paint._replace(even_odd=drawing.paint.even_odd != 0))
 
 
 def as_drawing(value: DrawingLike, name: str) -> Drawing:

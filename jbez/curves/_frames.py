@@ -86,6 +86,12 @@ def _curvature(curve: Bezier | Spline, t: Array) -> Array:
     return frame(curve, t).curvature
 
 
+@jitted(0, 0)
+def plain_tangent(curve: Bezier, t: Array) -> Array:
+    """`tangent` at under half the cost. It loses digits beside a cusp, but not beside an end."""
+    return _leaving(_retracted(curve), t)
+
+
 def _retracted(curve: Bezier) -> Bezier:
     """Handles that only rounding keeps off an end point, as after `split` or `elevate`, put back onto it."""
     points = fixed = lax.stop_gradient(curve.points)

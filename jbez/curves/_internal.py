@@ -7,8 +7,9 @@ from jbez.curves._degree import check_continuity
 from jbez.curves._drawing import DrawingLike, as_drawing, checked_drawing, element_count, on_host, raise_on_host
 from jbez.curves._evaluation import tangent_polynomial
 from jbez.curves._figures import as_figure, as_parametrized, curves_of, runs_of
+from jbez.curves._frames import plain_tangent
 from jbez.curves._jitted import jitted
-from jbez.curves._spline import as_curve_or_spline, knot_spans
+from jbez.curves._spline import as_curve_or_spline, joint_rounding, knot_spans
 
 __all__ = [
     "Box",
@@ -29,9 +30,11 @@ __all__ = [
     "homogeneous",
     "in_working_precision",
     "jitted",
+    "joint_rounding",
     "knot_spans",
     "map_arrays",
     "on_host",
+    "plain_tangent",
     "raise_on_host",
     "runs_of",
     "tangent_polynomial",

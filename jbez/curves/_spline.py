@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jbez._core.checks import as_floats, broadcast_batches
-from jbez._core.numerics import nan_unless
+from jbez._core.numerics import epsilon, nan_unless
 from jbez.curves._batch import Batch, in_working_precision, spread_alike
 from jbez.curves._bezier import Bezier, CurveLike, as_curve, as_parameter, point_at
 from jbez.curves._jitted import jitted
@@ -76,6 +76,14 @@ def as_curve_or_spline(curve: CurveLike | Spline, name: str = "curve", dim: int 
     curve = in_working_precision(curve, name)
     as_curve(curve.pieces, name, dim)
     return curve
+
+
+def joint_rounding(degree: int, dtype: DTypeLike) -> float:
+    """Ends nearer to each other than this share of their pieces' largest coordinate are joined.
+
+    It is a few times what the search for intersections takes for a contact, so that both reports of one are caught.
+    """
+    return 4 * (degree + 2) * epsilon(dtype)
 
 
 def as_knots(knots: Any, count: int, dtype: DTypeLike) -> Array:

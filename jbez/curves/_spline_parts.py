@@ -2,11 +2,12 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jbez._core.numerics import epsilon, nan_unless, safe_divide, with_value
 from jbez.bernstein._internal import _casteljau, lerp
-from jbez.curves._bezier import Bezier, map_homogeneous, with_ends
+from jbez.curves._bezier import Bezier, map_homogeneous
 from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline, knot_spans, last_up_to, wrapped
 
@@ -22,9 +23,9 @@ def split_spline(spline: Spline, u: Array) -> tuple[Spline, Spline]:
     first, u, last = jnp.broadcast_arrays(spline.knots[..., 0], wrapped(spline, u), spline.knots[..., -1])
     opened = Spline(spline.pieces, spline.knots)[..., None]
     both = spline_segment(opened, jnp.stack([first, u], -1), jnp.stack([u, last], -1))
-    left, right = both[..., 0], both[..., 1]
-    ends = spline.pieces.points[..., 0, 0, :], left.pieces.points[..., -1, -1, :], spline.pieces.points[..., -1, -1, :]
-    return Spline(_welded(left.pieces, ends[0]), left.knots), Spline(_welded(right.pieces, *ends[1:]), right.knots)
+    chain = both.pieces.reshape(*u.shape, 2 * spline.pieces.shape[-1])
+    both = Spline(_welded(chain, spline.pieces).reshape(both.pieces.shape), both.knots)
+    return both[..., 0], both[..., 1]
 
 
 @jitted(0, 0, 0)
@@ -46,7 +47,7 @@ def spline_segment(spline: Spline, a: Array, b: Array) -> Spline:
     pieces = spline.pieces[(*which, jnp.where(backward, count - 1 - piece % count, piece % count))]
     starts, ends = (nan_unless(usable, jnp.where(backward, 1 - t, t))[..., None] for t in (starts, ends))
     parts = map_homogeneous(lambda points: _casteljau.restrict(points, starts, ends, -2), pieces)
-    return Spline(_welded(parts, parts.points[..., 0, 0, :]), nan_unless(usable, new_knots))
+    return Spline(_welded(parts, parts), nan_unless(usable, new_knots))
 
 
 def _slots(knots: Array, a: Array, b: Array, count: int) -> tuple[Array, Array, Array, Array]:
@@ -73,15 +74,15 @@ def _slots(knots: Array, a: Array, b: Array, count: int) -> tuple[Array, Array, 
     return piece, lerp(enters, leaves, begun), lerp(enters, leaves, done), new_knots
 
 
-def _welded(pieces: Bezier, start: Array, end: Array | None = None) -> Bezier:
-    """Ends that only rounding keeps apart get the same bits, so that outlines have no gaps."""
-    size = jnp.max(jnp.abs(pieces.points), (-2, -1))[..., None]
-
-    def snapped(own: Array, other: Array) -> Array:
-        near = jnp.all(jnp.abs(own - other) <= 2 * (pieces.degree + 1) * epsilon(own.dtype) * size, -1, keepdims=True)
-        return with_value(own, jnp.where(near, other, own))
-
-    starts, ends = pieces.points[..., 0, :], pieces.points[..., -1, :]
-    if end is not None:
-        ends = snapped(ends, ends.at[..., -1, :].set(end))
-    return with_ends(pieces, snapped(starts, jnp.roll(ends, 1, -2).at[..., 0, :].set(start)), ends)
+def _welded(pieces: Bezier, whole: Bezier) -> Bezier:
+    """Ends that only rounding keeps from each other, or from those of the `whole`, get the same bits."""
+    batch, count, step = pieces.shape[:-1], pieces.shape[-1], pieces.degree + 1
+    first, last = (jnp.broadcast_to(whole.points[..., k, k, None, :], (*batch, 1, pieces.dim)) for k in (0, -1))
+    table = jnp.concatenate([first, pieces.points.reshape(*batch, count * step, pieces.dim), last], -2)
+    own = np.arange(1, count * step + 1, dtype=np.int32)
+    twin = np.where(own == own[-1], own + 1, np.where((own - 1) % step == 0, own - 1, own))
+    rounding = 2 * step * epsilon(table.dtype) * jnp.repeat(jnp.max(jnp.abs(pieces.points), (-2, -1)), step, -1)
+    near = jnp.max(jnp.abs(table[..., 1:-1, :] - table[..., twin, :]), -1) <= rounding
+    # One gather for all points, since XLA may compute a value anew for each of its uses, and round it differently.
+    points = jnp.take_along_axis(table, jnp.where(near, twin, own)[..., None], -2, mode="promise_in_bounds")
+    return Bezier(with_value(pieces.points, points.reshape(pieces.points.shape)), pieces.weights)

@@ -1,74 +1,143 @@
 """Cubics as quadratic splines, in the form that TrueType outlines take."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jbez import measures
+from jbez._core.batching import array_namespace, as_jax, batched, shardwise
 from jbez._core.checks import check_integer
-from jbez._core.numerics import cross, epsilon, largest, safe_divide, safe_norm
+from jbez._core.numerics import cross, epsilon, largest, safe_divide, safe_norm, without_derivatives
 from jbez._core.status import Status
 from jbez.bernstein._internal import _casteljau, differentiate, raise_degree
-from jbez.curves import Bezier, tangent
-from jbez.curves._internal import CurveLike, as_curve, as_parameter, broadcast_curve
+from jbez.curves import Bezier, Drawing, Spline, elevate
+from jbez.curves._internal import DrawingLike, as_figure, as_parameter, curves_of, plain_tangent
 from jbez.measures._internal import is_valid, relative_to, unit_sized
 
+# Between the samples of a gap. More would tighten its bound, and save a piece now and then.
 _INTERVALS = 32
+# A lone cubic pays for a whole tile, and a tile tries counts until its last cubic is done.
+_TILE = 256
 
 
 class Quadratics(NamedTuple):
     """The pieces of quadratic splines in K slots: the valid ones first, and then zeros."""
 
-    pieces: Bezier  # Points (..., K, 3, 2). Piece i stands for t from i / count to (i + 1) / count.
+    pieces: Bezier  # Points (..., K, 3, 2). Piece i of a cubic stands for t from i / count to (i + 1) / count.
     valid: Array  # (..., K)
     count: Array  # type: ignore[assignment]  # (...)
     error: Array  # (...), the largest distance at equal parameters.
     status: Array  # (...), values of `Status`
 
 
-def to_quadratics(curve: CurveLike, tol: Any, *, max_pieces: int = 16, shared_axis: int | None = None) -> Quadratics:
+def to_quadratics(curve: DrawingLike, tol: Any, *, max_pieces: int = 16, shared_axis: int | None = None) -> Quadratics:
     """Planar cubics as splines of few quadratics, each within `tol`, `(...)`, of its cubic. K is `max_pieces`.
 
     End points and end tangents are kept, and every joint lies midway between its two neighbouring control points.
     Curves along the batch axis `shared_axis`, such as the masters of a variable font, get equally many pieces. The
     status is `INCOMPLETE` where `max_pieces` are too few, and `INVALID_INPUT` for a bad curve or tolerance.
+
+    A spline of m pieces gives all its quadratics in a row, with K = m `max_pieces`, and a drawing has a row for each of
+    its N curves. Both may have a degree below 3.
     """
-    curve = as_curve(curve, dim=2)
-    if curve.degree != 3 or curve.weights is not None:
-        got = "a rational curve" if curve.degree == 3 else f"degree {curve.degree}"
+    figure = as_figure(curve, dim=2)
+    cubics = curves_of(figure)
+    if isinstance(figure, Spline | Drawing) and cubics.degree < 3:
+        cubics = elevate(cubics, 3)
+    if cubics.degree != 3 or cubics.weights is not None:
+        got = "a rational curve" if cubics.degree == 3 else f"degree {cubics.degree}"
         raise ValueError(f"curve must be a polynomial cubic, got {got}; see elevate and fit_reduced")
-    tol = as_parameter(tol, "tol", curve)
-    rank = len(jnp.broadcast_shapes(curve.shape, tol.shape))
+    whole = figure if isinstance(figure, Spline) else cubics
+    tol, slots = as_parameter(tol, "tol", whole), check_integer(max_pieces, "max_pieces", 1)
+    rank = max(len(whole.shape), tol.ndim)
     if shared_axis is not None:
-        shared_axis = check_integer(shared_axis, "shared_axis", -rank, rank - 1)
-    return _to_quadratics(curve, tol, check_integer(max_pieces, "max_pieces", 1), shared_axis)
+        shared_axis = check_integer(shared_axis, "shared_axis", -rank, rank - 1) % rank
+    if isinstance(figure, Spline):
+        tol = array_namespace(tol)[1][..., None]
+    found = _quadratics(cubics, tol, _counts(*without_derivatives((cubics, tol)), slots, shared_axis), slots=slots)
+    return _in_a_row(found) if isinstance(figure, Spline) else found
 
 
-@partial(jax.jit, static_argnums=(2, 3))
-def _to_quadratics(curve: Bezier, tol: Array, slots: int, shared_axis: int | None) -> Quadratics:
-    curve = broadcast_curve(curve, jnp.broadcast_shapes(curve.shape, tol.shape))
-    ok = is_valid(curve) & (jnp.broadcast_to(tol, curve.shape) > 0)
-    curve = Bezier(jnp.where(ok[..., None, None], curve.points, 0))
-    local, scale = unit_sized(relative_to(curve, curve.points[..., 0, :]))
-    cubic = _Cubic.of(local)
-    tol = jnp.where(ok, tol, 1)
-    count = _count_pieces(*lax.stop_gradient((cubic, tol / scale)), slots, shared_axis)
-    error = largest(measures.norm(cubic.worst_gaps(count), "max")) * scale
+def _counts(curve: Bezier, tol: Array, most: int, shared_axis: int | None) -> Array:
+    counts = _fewest_pieces(curve, tol, np.ones((), np.int32), most=most)
+    if shared_axis is None or counts.size == 0:
+        return counts
+    xp, counts = array_namespace(counts)
+
+    # More pieces are not always better, so a count that one cubic needs can fail another.
+    def differ(counts: Array) -> Array:
+        return xp.any(counts != counts.max(shared_axis, keepdims=True))
+
+    def catch_up(counts: Array) -> Array:
+        least = xp.maximum(counts, counts.max(shared_axis, keepdims=True))
+        return xp.asarray(_fewest_pieces(curve, tol, least, most=most))
+
+    if xp is jnp:
+        return lax.while_loop(differ, catch_up, counts)
+    while differ(counts):
+        counts = catch_up(counts)
+    return counts
+
+
+def _prepared(curve: Bezier, tol: Array) -> tuple[Array, Array, "_Cubic", Array]:
+    """Which cubics are usable; their points, or zeros; and the same at the origin in units of a scale, with that."""
+    ok = is_valid(curve) & (tol > 0)
+    points = jnp.where(ok[:, None, None], curve.points, 0)
+    local, scale = unit_sized(relative_to(Bezier(points), points[:, 0]))
+    return ok, points, _Cubic.of(local), scale
+
+
+@batched(0, 0, 0, tile=_TILE, differentiable=False)
+def _fewest_pieces(curve: Bezier, tol: Array, least: Array, *, most: int) -> Array:
+    """The first count from `least` on that keeps the tolerance, or else `most`."""
+    ok, _, cubic, scale = _prepared(curve, tol)
+    tol = jnp.where(ok, tol, 1) / scale
+
+    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        count = jnp.where(state[1], state[0] + 1, state[0])
+        gaps = cubic.worst_gaps(count)
+        return count, ((_bound(gaps).max(-1) > tol) | ((count == 1) & ~cubic.has_corner)) & (count < most)
+
+    # By Chebyshev's bound, no quadratics at all can do with fewer pieces.
+    third = safe_norm(jnp.diff(cubic.points, 3, -2)[..., 0, :])
+    least = jnp.maximum(least, jnp.clip(jnp.ceil(jnp.cbrt(safe_divide(third, 32 * tol))), 1, most).astype(jnp.int32))
+    return lax.while_loop(lambda state: state[1].any(), attempt, (least - 1, least > 0))[0]
+
+
+@batched(0, 0, 0, tile=_TILE)
+def _quadratics(curve: Bezier, tol: Array, needed: Array, *, slots: int) -> Quadratics:
+    ok, given, cubic, scale = _prepared(curve, tol)
+    error = largest(measures.norm(cubic.worst_gaps(needed), "max")) * scale
 
     index = jnp.broadcast_to(jnp.arange(slots, dtype=jnp.int32), (*curve.shape, slots))
-    controls = curve.points[..., :1, :] + scale[..., None, None] * cubic.control(count, index)
-    points = _joined(curve.points, jnp.roll(controls, 1, -2), controls, jnp.roll(controls, -1, -2), count, index)
+    controls = given[..., :1, :] + scale[..., None, None] * cubic.control(needed, index)
+    points = _joined(given, jnp.roll(controls, 1, -2), controls, jnp.roll(controls, -1, -2), needed, index)
     # Copied and not computed twice, so that both pieces at a joint have the very same bits.
     points = points.at[..., 1:, 0, :].set(points[..., :-1, 2, :])
-    met = (error <= tol) & ((count > 1) | cubic.has_corner)
-    status = jnp.where(ok, jnp.where(met, jnp.int32(Status.OK), Status.INCOMPLETE), Status.INVALID_INPUT)
-    count = jnp.where(ok, count, 0)
+    met = (error <= tol) & ((needed > 1) | cubic.has_corner)
+    status = jnp.where(ok, jnp.where(met, jnp.int32(Status.OK), int(Status.INCOMPLETE)), int(Status.INVALID_INPUT))
+    count = jnp.where(ok, needed, 0)
     valid = index < count[..., None]
     return Quadratics(Bezier(jnp.where(valid[..., None, None], points, 0)), valid, count, error, status)
+
+
+@shardwise(4)
+def _in_a_row(found: Quadratics) -> Quadratics:
+    """The quadratics of a spline's pieces, one after the other. An invalid piece leaves none."""
+    host, (valid, counts, status) = array_namespace((found.valid, found.count, found.status))
+    batch, slots, status = status.shape[:-1], valid.shape[-2] * valid.shape[-1], status.max(-1)
+    usable = status != int(Status.INVALID_INPUT)
+    count = host.where(usable, counts.sum(-1, dtype=np.int32), 0)
+    order = host.argsort(~valid.reshape(*batch, slots), stable=True)
+    valid = host.arange(slots, dtype=np.int32).reshape(*[1] * len(batch), slots) < count[..., None]
+
+    xp, (points, errors) = array_namespace((found.pieces.points, found.error))
+    points = xp.take_along_axis(points.reshape(*batch, slots, 3, 2), order[..., None, None], -3)
+    points, error = xp.where(valid[..., None, None], points, 0), errors.max(-1) if xp is np else largest(errors)
+    points, *others = as_jax((points, valid, count, xp.where(usable, error, 0), status), found)
+    return Quadratics(Bezier(points), *others)
 
 
 class _Cubic(NamedTuple):
@@ -80,7 +149,8 @@ class _Cubic(NamedTuple):
     @classmethod
     def of(cls, curve: Bezier) -> "_Cubic":
         points = curve.points
-        first, last = tangent(curve, 0), -tangent(curve, 1)
+        first, arriving = jnp.unstack(plain_tangent(curve[..., None], np.arange(2, dtype=curve.dtype)), axis=-2)
+        last = -arriving
         chord = points[..., 3, :] - points[..., 0, :]
         middle = _midpoint_control(points, jnp.full(curve.shape, 0.5, curve.dtype), jnp.ones(curve.shape, curve.dtype))
         # Where the tangents are all but parallel their meeting point is noise, and one that is on both will do.
@@ -141,20 +211,3 @@ def _bound(cubics: Array) -> Array:
     peak = lax.scan(visit, jnp.zeros_like(rows[0, 0]), nodes, unroll=11)[0]
     (x0, x1), (y0, y1) = jnp.abs(differentiate(rows, 2, 1))
     return jnp.sqrt(peak) + jnp.maximum(x0 + y0, x1 + y1) / (8 * _INTERVALS**2)
-
-
-def _count_pieces(cubic: _Cubic, tol: Array, most: int, shared_axis: int | None) -> Array:
-    def widest(values: Array) -> Array:
-        if shared_axis is None or values.size == 0:
-            return values
-        return jnp.broadcast_to(values.max(shared_axis, keepdims=True), values.shape)
-
-    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        count = state[0] + state[1]
-        gaps = cubic.worst_gaps(count)
-        return count, widest((_bound(gaps).max(-1) > tol) | ((count == 1) & ~cubic.has_corner)) & (count < most)
-
-    # By Chebyshev's bound, no quadratics at all can do with fewer pieces.
-    third = safe_norm(jnp.diff(cubic.points, 3, -2)[..., 0, :])
-    least = widest(jnp.clip(jnp.ceil(jnp.cbrt(safe_divide(third, 32 * tol))), 1, most).astype(jnp.int32))
-    return lax.while_loop(lambda state: state[1].any(), attempt, (least - 1, least > 0))[0]

@@ -23,6 +23,10 @@ def ordinates(poly, degree):
 
 
 def value(points, t, order=0, weights=None):
+    return np.array(derivative(points, t, order, weights), float)
+
+
+def derivative(points, t, order=0, weights=None):
     """A derivative of one curve at `t`, from the Taylor series of numerator over denominator."""
     points = np.asarray(points)
     weights = np.ones(len(points)) if weights is None else np.asarray(weights)
@@ -33,8 +37,8 @@ def value(points, t, order=0, weights=None):
         above, series = sum(rational(x) * term for x, term in zip(column, terms, strict=True)), []
         for k in range(order + 1):
             series.append((above[k] - sum(below[k - i] * series[i] for i in range(k))) / below[0])
-        result.append(float(series[-1] * factorial(order)))
-    return np.array(result)
+        result.append(Fraction(int(series[-1].p), int(series[-1].q)) * factorial(order))
+    return result
 
 
 def segment(points, a, b):

@@ -7,6 +7,7 @@ import pytest
 
 import jbez
 from jbez import Bezier, PHCurve, Spline
+from tests.compiles import compilations
 
 POINTS = np.arange(48.0).reshape(2, 3, 4, 2)
 CUBIC = POINTS[0, 0]
@@ -63,9 +64,76 @@ def test_containers_are_immutable_iterable_pytrees(build):
         assert jax.tree.all(jax.tree.map(np.array_equal, copy, batch))
 
 
+def test_building_and_rearranging_compile_nothing(rng):
+    points, weights = jax.device_put((rng.random((7, 5, 3, 2), np.float32), rng.random(3)))
+    with compilations() as compiled:
+        curves = Bezier(points, weights)
+        splines = Spline(curves)
+        for batch in (curves, splines, PHCurve(points)):
+            rearranged = batch[[2, 0]], batch[..., None], batch[3], batch.reshape(-1, 1), jbez.stack([batch] * 2)
+            assert all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(rearranged))
+        jbez.Drawing.join(splines).spline(3), jbez.concatenate([curves, points])
+    assert compiled == []
+
+
+@pytest.mark.parametrize("build", [Bezier, lambda p: Bezier(p, p[..., 0] + 1), Spline, PHCurve])
+@pytest.mark.parametrize("route", [lambda f: f, jax.jit], ids=["plain", "jit"])
+def test_stack_concatenate_and_reshape_are_numpys_on_the_batch(build, route):
+    def rearranged(stack, concatenate, a, b):
+        return stack([a, b], -1), stack([a, b]), concatenate([a, b[:1]]), a.reshape(-1), a.reshape((1, -1, 2))
+
+    whole = build(np.stack([POINTS, POINTS + 100]))
+    numbers = np.arange(np.prod(whole.shape)).reshape(whole.shape)
+    found = route(lambda a, b: rearranged(jbez.stack, jbez.concatenate, a, b))(*whole)
+    for batch, places in zip(found, rearranged(np.stack, np.concatenate, *numbers), strict=True):
+        expected = whole[np.unravel_index(places, whole.shape)]
+        assert batch.shape == places.shape and jax.tree.all(jax.tree.map(np.array_equal, batch, expected))
+
+
+def test_stacking_mixes_weights_and_float_types():
+    both = jbez.stack([CUBIC.astype(np.float32), Bezier(CUBIC, [1, 2, 3, 4])])
+    assert both.dtype == np.float64 and both.weights.tolist() == [[1, 1, 1, 1], [1, 2, 3, 4]]
+    assert jbez.concatenate([jbez.Drawing(POINTS[0])] * 2).contour.tolist() == list(range(6))
+
+
+@pytest.mark.parametrize("build", [Bezier, Spline, PHCurve, jbez.Drawing])
+def test_a_container_is_no_array(build):
+    for given in (build(POINTS[0]), [build(POINTS[0])] * 2):
+        with pytest.raises(TypeError, match="is not an array"):
+            np.asarray(given)
+    assert np.asarray(Bezier(POINTS), object)[1, 2].points.tolist() == POINTS[1, 2].tolist()
+
+
+@pytest.mark.parametrize("half", [jnp.bfloat16, jnp.float16])
+def test_half_precision_is_computed_in_float32(half):
+    drawing = jbez.Drawing(POINTS[0].astype(np.float32), paint=jbez.Paint())
+    curve, cast = jax.tree.map(lambda leaf: leaf.astype(half), (drawing.curves[0], drawing))
+    for found in (curve(0.3), jbez.sample(cast, [0.3])[0, 0], jbez.reverse(cast).spline(0)(0.7)):
+        assert found.dtype == np.float32
+        np.testing.assert_allclose(found, [1.8, 2.8], 1e-6)
+
+
+def test_a_ph_curve_will_do_for_a_curve():
+    np.testing.assert_allclose(jbez.evaluate(PHCurve([1, 1j]), 1), [0, 1 / 3], atol=1e-15)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda: Bezier([Bezier(CUBIC)] * 2), "list of Bezier; jbez.stack and jbez.concatenate"),
+        (lambda: jbez.evaluate([Spline(POINTS)] * 2, 0), "list of Spline; jbez.stack"),
+        (lambda: jbez.stack([]), "at least one"),
+        (lambda: jbez.stack([CUBIC, CUBIC[:3]]), r"one degree \(see elevate\), got 3 and 2"),
+        (lambda: jbez.stack([CUBIC, CUBIC[:, :1]]), "elements of one shape"),
+        (lambda: jbez.stack([CUBIC, POINTS]), "one batch shape"),
+        (lambda: jbez.stack([CUBIC], 1), "axis must be an integer from -1 to 0"),
+        (lambda: jbez.stack([Spline(POINTS), POINTS[0]]), "one type, got Spline and Bezier"),
+        (lambda: jbez.stack([Spline(POINTS), Spline(POINTS, closed=True)]), "closed"),
+        (lambda: jbez.concatenate([Spline(POINTS), Spline(POINTS[:, :2])]), "one number of pieces"),
+        (lambda: jbez.concatenate([CUBIC, CUBIC]), "stack makes a new axis"),
+        (lambda: jbez.concatenate([POINTS, POINTS[:, :2]]), "differ only along axis 0"),
+        (lambda: Bezier(POINTS).reshape(4), r"shape must hold the 6 elements"),
+        (lambda: jbez.split(jbez.Drawing(POINTS[0]), 0.5), "got a Drawing; pass its .curves"),
         (lambda: Bezier([1, 2]), r"points must have shape \(\.\.\., n\+1, d\).*got \(2,\)"),
         (lambda: Bezier([[1, 2], [3]]), "rectangular"),
         (lambda: Bezier("M 0 0"), "real numbers"),

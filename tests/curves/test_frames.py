@@ -1,3 +1,5 @@
+from math import comb
+
 import jax
 import numpy as np
 import pytest
@@ -57,6 +59,43 @@ def test_a_retracted_handle_survives_the_rounding_of_split_and_elevate(dtype, rn
     assert np.any(np.asarray(left.points)[:, 0] != np.asarray(left.points)[:, 1])
     for tangent in (jbez.tangent(left, 0), jbez.tangent(right, 1)):
         assert_rounded(tangent, np.broadcast_to([0.6, 0.8], (200, 2)), 8, 400)
+
+
+def exact_frame(points, weights, t):
+    """The tangent, the normal and the curvature, with all that cancels done in fractions."""
+    v, a = (np.array(exact.derivative(points, t, order, weights)) for order in (1, 2))
+    across, speed = (a - v * (v @ a) / (v @ v)) / (v @ v), np.sqrt(float(v @ v))
+    tangent, across = v.astype(float) / speed, across.astype(float)
+    normal = across / np.linalg.norm(across) if len(v) == 3 else np.array([-tangent[1], tangent[0]])
+    return tangent, normal, across @ normal
+
+
+@pytest.mark.parametrize(("degree", "dim", "rational"), [(3, 2, False), (3, 3, True), (5, 2, True)])
+def test_frames_keep_their_digits_where_the_curve_all_but_stops(degree, dim, rational, dtype, rng):
+    points, weights = rng.uniform(2, 6, (5, degree + 1, dim)), rng.uniform(0.5, 2, (5, degree + 1))
+    points[0, 1], points[1, -2], points[2, 1 : degree - 1] = points[0, 0], points[1, -1], points[2, 0]
+    points[3] -= points[3, 0]
+    points[3, 1] *= 1e-5  # A handle that is short, but not collapsed.
+    slopes = np.array([comb(degree - 1, i) for i in range(degree)])  # For a cusp in the middle.
+    points[4], weights[4] = points[4].round(), 1
+    points[4, -1] -= slopes @ np.diff(points[4], axis=0)
+    near = np.array([1e-2, 1e-3, 1e-4, 1e-5, 3e-6])
+    ts = np.array([[1e-2, 1e-4, 1e-6, 1e-9, 1e-14], 1 - near / 10, near, near, 0.5 + near * [1, -1, 1, -1, 3]], dtype)
+    curves = Bezier(points.astype(dtype), weights if rational else None)
+    found = jax.device_get(frames(curves[:, None], ts))
+    for k, n in np.ndindex(ts.shape):
+        tangent, normal, curvature = exact_frame(curves[k].points, curves[k].weights, ts[k, n])
+        assert_rounded(found[0][k, n], tangent, 4)
+        # A cusp costs twofold precision the square of the distance from it.
+        roundings = 32 + (k == 4) * np.finfo(dtype).eps / (ts[k, n] - 0.5) ** 2
+        assert_rounded(found[1][k, n], normal, roundings)
+        assert_rounded(found[2][k, n], curvature, roundings, abs(curvature))
+
+
+def test_curvature_beside_a_collapsed_handle_of_a_spline():
+    piece = np.float32([[0, 0], [0, 0], [3, 4], [3, 5]])
+    spline, u = jbez.Spline(np.stack([piece[::-1], piece]), [-3, 0, 3]), np.float32([-3e-6, 3e-6])
+    np.testing.assert_allclose(jbez.curvature(spline, u), [-2000.006, 2000.006], 1e-6)
 
 
 def test_very_unequal_weights_are_no_cusp():

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from fontTools.cu2qu import curve_to_quadratic
@@ -5,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jbez
 from jbez import Status
+from tests.compiles import compilations
 from tests.fitting.truth import cross, length, trace
 
 T = np.linspace(0, 1, 401)
@@ -39,7 +41,7 @@ def check_spline(cubic, pieces, error):
 
 def test_splines_keep_the_tolerance_with_fewer_pieces_than_cu2qu(rng):
     cubics = np.concatenate([HARD, rng.uniform(0, 1000, (200, 4, 2))]).astype(np.float32)
-    tol = rng.uniform(0.5, 20, len(cubics))
+    tol = rng.uniform(0.5, 20, len(cubics)).astype(np.float32)
     found = jbez.to_quadratics(cubics, tol)
     points, counts = np.asarray(found.pieces.points), np.asarray(found.count)
     assert points.dtype == np.float32 and (found.status == Status.OK).all() and (found.error <= tol).all()
@@ -55,13 +57,30 @@ def test_splines_keep_the_tolerance_with_fewer_pieces_than_cu2qu(rng):
 
 def test_masters_share_a_count_and_failures_say_so():
     flat, bent = np.array(HARD[0], float), np.array(HARD[5], float)
-    cubics = np.array([[flat, flat, bent, flat], [bent, np.nan * flat, 1000 * bent, flat]])
+    cubics = np.array([[flat, flat, bent, flat], [bent, np.nan * flat, 1000 * bent, flat]], np.float32)
     found = jbez.to_quadratics(cubics, [1, 1, 1, -1], max_pieces=8, shared_axis=0)
     assert_array_equal(found.status, [[0, 0, 0, 3], [0, Status.INVALID_INPUT, Status.INCOMPLETE, 3]])
     shared = int(found.count[0, 0])
     assert 1 < shared < 8 and found.count.tolist() == [[shared, 1, 8, 0], [shared, 0, 8, 0]]
     for index in [(0, 0), (1, 0), (0, 2)]:
         check_spline(cubics[index], np.asarray(found.pieces.points[index])[: found.count[index]], found.error[index])
+
+
+def test_a_spline_gets_the_quadratics_of_its_pieces_in_a_row(rng):
+    cubics = rng.uniform(0, 1000, (3, 5, 4, 2)).astype(np.float32)
+    cubics[2, 1, 0] = np.nan
+    each = jax.device_get(jbez.to_quadratics(cubics, [[1], [9], [1]]))
+    with compilations() as compiled:
+        found = jax.device_get(jbez.to_quadratics(jbez.Spline(cubics), [1, 9, 1]))
+        shared = jbez.to_quadratics(jbez.Spline(cubics[:2, :4]), [1, 9], shared_axis=-1)
+        drawn = jbez.to_quadratics(jbez.Drawing(cubics[0]), 1)
+    assert compiled == [] and found.valid.shape == (3, 80) and not found.pieces.points[~found.valid].any()
+    assert found.status.tolist() == [0, 0, Status.INVALID_INPUT] and found.count[2] == 0
+    for k in range(2):
+        assert_array_equal(found.pieces.points[k, : found.count[k]], each.pieces.points[k][each.valid[k]])
+        assert found.error[k] == each.error[k].max()
+    assert shared.count.tolist() == [each.count[0, :4].sum()] * 2
+    assert_array_equal(drawn.pieces.points, each.pieces.points[0])
 
 
 @pytest.mark.parametrize(
