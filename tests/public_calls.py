@@ -95,6 +95,8 @@ CALLS = {
     # Intersection
     "intersect": lambda curve, other: jbez.intersect(curve, other),
     "intersect[spline]": lambda spline, other: jbez.intersect(spline, other),
+    "intersect_line[spline]": lambda spline, line: jbez.intersect_line(spline, line),
+    "self_intersect[spline]": lambda spline: jbez.self_intersect(spline),
     "intersect_line": lambda curve, line: jbez.intersect_line(curve, line),
     "self_intersect": lambda curve: jbez.self_intersect(curve),
     "fat_line": lambda curve: jbez.fat_line(curve),
@@ -129,7 +131,7 @@ CALLS = {
     "circle": lambda t, point: jbez.circle(3, center=point, radius=t),
     "ellipse": lambda point, t: jbez.ellipse(point, 3, rotation=t),
     "fit_path": lambda points, t: jbez.fit_path(points, t, max_pieces=3),
-    "to_quadratics": lambda cubic, t: jbez.to_quadratics(cubic, t, max_pieces=4),
+    "to_quadratics": lambda spline, t: jbez.to_quadratics(spline, t, max_pieces=4, shared_axis=0),
     "radial_error": lambda curve, point: jbez.radial_error(curve, center=point),
     "algebraic_error": lambda curve, point: jbez.algebraic_error(curve, center=point, norm="l2"),
     "parametric_error": lambda curve, other: jbez.parametric_error(curve, other, norm="l2"),

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +9,7 @@ import numpy as np
 
 from jbez._core.progress import progress_bar
 from jbez._core.status import Status
+from jbez.curves import Drawing
 from jbez.curves._internal import DrawingLike, as_drawing
 from jbez.intersection._queries import intersect, searchable, self_intersect, settings_for
 from jbez.intersection.paths._broad_phase import overlapping_boxes
@@ -64,7 +64,7 @@ def intersect_all(
     progress: show a progress bar.
     The other options are those of `intersect`, for each pair.
     """
-    drawings = [as_drawing(curves, "curves")] + ([] if others is None else [as_drawing(others, "others")])
+    drawings = [_as_set(curves, "curves")] + ([] if others is None else [_as_set(others, "others")])
     for drawing, name in zip(drawings, ("curves", "others"), strict=False):
         searchable(drawing.curves, name)
     dtype = np.result_type(*(drawing.curves.dtype for drawing in drawings))
@@ -78,10 +78,10 @@ def intersect_all(
     parts = [_invalid_curves(sets, dtype)]
     with progress_bar(100, "intersect_all", progress) as advance:
         pairs = _near_pairs(sets, groups, one_set and not joints, advance)
-        parts += search_in_chunks(partial(intersect, **options), f, g, pairs)
+        parts += search_in_chunks(lambda i, j: intersect(f.take(i), g.take(j), **options), f, g, pairs)
         if one_set:
             loops = ((rows, rows) for rows in f.may_loop())
-            parts += search_in_chunks(lambda curve, _: self_intersect(curve, **options), f, f, loops)
+            parts += search_in_chunks(lambda i, _: self_intersect(f.take(i), **options), f, f, loops)
     found = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
     del parts
 
@@ -92,6 +92,15 @@ def intersect_all(
     return AllHits(
         *_each_contact_once(found, len(g.points), one_set, joints), found.unresolved[order], found.status[order]
     )
+
+
+def _as_set(value: DrawingLike, name: str) -> Drawing:
+    """A contour of a drawing that ends where it starts has a joint there, whether or not its file closes it."""
+
+    def with_seams(part: Any) -> Any:
+        return part.replace(closed=True) if isinstance(part, Drawing) else part
+
+    return as_drawing([*map(with_seams, value)] if isinstance(value, list | tuple) else with_seams(value), name)
 
 
 def _checked_groups(groups: Any, count: int, others: Any) -> np.ndarray | None:

@@ -13,11 +13,11 @@ from jax.sharding import Mesh
 from jbez._core.batching import check_mesh, over_mesh
 from jbez._core.checks import as_floats, broadcast_batches, check_integer
 from jbez._core.numerics import epsilon
-from jbez.curves import Bezier, Spline, elevate
-from jbez.curves._internal import CurveLike, as_curve
+from jbez.curves import Bezier, elevate
+from jbez.curves._internal import DrawingLike, as_curve, curves_of
 from jbez.intersection._hits import Hits
 from jbez.intersection.clipping._rules import rule_for
-from jbez.intersection.paths._splines import intersect_splines, self_intersect_spline
+from jbez.intersection.paths._splines import has_pieces, intersect_path_with_line, intersect_paths, self_intersect_path
 from jbez.intersection.planar._engine import default_slots
 from jbez.intersection.planar._gradients import differentiable_hits
 from jbez.intersection.planar._lines import along_line, segment_of_line
@@ -28,8 +28,8 @@ _DEFAULT_DEPTH = 160
 
 
 def intersect(
-    f: CurveLike | Spline,
-    g: CurveLike | Spline,
+    f: DrawingLike,
+    g: DrawingLike,
     *,
     method: str = "bezier",
     bound: str | None = None,
@@ -40,8 +40,9 @@ def intersect(
 ) -> Hits:
     """Every contact of the planar curves `f` and `g`, whose batches broadcast, as `Hits` with `(..., K)` slots.
 
-    Degrees n and m go up to 20, and curves may be rational. If either argument is a `Spline`, its parameter is that
-    of its knots. Transversal hits are differentiable in both curves; all others have zero gradient.
+    Degrees n and m go up to 20, and curves may be rational. The parameter of a `Spline` is that of its knots. A
+    `Drawing` is one figure, on which curve i runs from i to i + 1; for a large one, see `intersect_all`.
+    Transversal hits are differentiable in both curves; all others have zero gradient.
 
     method: `"bezier"`, `"hybrid2"`, `"hybrid3"` or `"subdivision"`. They differ in speed, not in their answers.
     bound: for subdivision, `"box"` (the default), `"oriented_box"`, `"convex_hull"` or `"circle"`.
@@ -50,9 +51,9 @@ def intersect(
     max_depth: the most clips and splits in a row; 160 by default. A pair that needs more is `INCOMPLETE`.
     mesh: a `jax.sharding.Mesh` to spread the batch over, whatever its size.
     """
-    if isinstance(f, Spline) or isinstance(g, Spline):
+    if has_pieces(f, g):
         on_pieces = partial(intersect, method=method, bound=bound, tol=tol, max_depth=max_depth, mesh=mesh)
-        return intersect_splines(on_pieces, f, g, max_hits)
+        return intersect_paths(on_pieces, f, g, max_hits)
     f, g = searchable(f, "f"), searchable(g, "g")
     broadcast_batches(f=f.shape, g=g.shape)
     slots = default_slots(f.degree, g.degree) if max_hits is None else max_hits
@@ -62,7 +63,7 @@ def intersect(
 
 
 def self_intersect(
-    curve: CurveLike | Spline,
+    curve: DrawingLike,
     *,
     method: str = "bezier",
     bound: str | None = None,
@@ -71,14 +72,14 @@ def self_intersect(
     max_depth: int | None = None,
     mesh: Mesh | None = None,
 ) -> Hits:
-    """The contacts of a planar curve or spline with itself, each once with `t < s`, as `Hits` with `(..., K)` slots.
+    """The contacts of a planar curve, spline or drawing with itself, each once with `t < s`: `Hits`, `(..., K)`.
 
     A closed curve meets itself at (0, 1), and a cusp is no contact. A curve that doubles back overlaps itself, up to
     the turn, where `t = s`. Options are those of `intersect`; K is the larger of (n-1)(n-2)/2 and 2 n by default.
     """
-    if isinstance(curve, Spline):
+    if has_pieces(curve):
         options: dict[str, Any] = {"method": method, "bound": bound, "tol": tol, "max_depth": max_depth, "mesh": mesh}
-        return self_intersect_spline(partial(intersect, **options), partial(self_intersect, **options), curve, max_hits)
+        return self_intersect_path(partial(intersect, **options), partial(self_intersect, **options), curve, max_hits)
     curve = searchable(curve, "curve")
     slots = max(math.comb(curve.degree - 1, 2), 2 * curve.degree) if max_hits is None else max_hits
     settings = settings_for(curve.dtype, slots, method, bound, tol, max_depth, mirrored=True)
@@ -86,7 +87,7 @@ def self_intersect(
 
 
 def intersect_line(
-    curve: CurveLike,
+    curve: DrawingLike,
     line: Any,
     *,
     method: str = "bezier",
@@ -100,20 +101,23 @@ def intersect_line(
 
     `line` is `(..., 3)`, holding `(a, b, c)`, and broadcasts with the batch. `s` is the signed distance along the
     line, in the direction `(b, -a)`, from its point nearest the origin. A line with `a = b = 0` is `INVALID_INPUT`.
-    Options are those of `intersect`; K is 2 n by default.
+    Options are those of `intersect`; K is 2 n by default. A spline or drawing is taken as by `intersect`.
     """
-    curve = searchable(curve, "curve")
-    line = as_floats(line, "line", curve.dtype)
+    curves = curves_of(curve) if has_pieces(curve) else searchable(curve, "curve")
+    line = as_floats(line, "line", curves.dtype)
     if line.shape[-1:] != (3,):
         raise ValueError(f"line must have shape (..., 3), holding (a, b, c), got {line.shape}")
-    broadcast_batches(curve=curve.shape, line=line.shape[:-1])
-    slots = default_slots(curve.degree, 1) if max_hits is None else max_hits
-    settings = settings_for(curve.dtype, slots, method, bound, tol, max_depth)
-    segment, span = segment_of_line(curve, line)
-    return along_line(_intersect(settings, mesh, curve, segment), span)
+    if has_pieces(curve):
+        on_pieces = partial(intersect_line, method=method, bound=bound, tol=tol, max_depth=max_depth, mesh=mesh)
+        return intersect_path_with_line(on_pieces, curve, line, max_hits)
+    broadcast_batches(curve=curves.shape, line=line.shape[:-1])
+    slots = default_slots(curves.degree, 1) if max_hits is None else max_hits
+    settings = settings_for(curves.dtype, slots, method, bound, tol, max_depth)
+    segment, span = segment_of_line(curves, line)
+    return along_line(_intersect(settings, mesh, curves, segment), span)
 
 
-def searchable(curve: CurveLike, name: str) -> Bezier:
+def searchable(curve: Any, name: str) -> Bezier:
     if _is_ready(curve):  # Blocks are read straight from NumPy, so ten million curves need no second copy.
         curve = Bezier._unchecked(curve, None)
     curve = as_curve(curve, name, 2)

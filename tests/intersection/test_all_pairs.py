@@ -4,7 +4,9 @@ import pytest
 
 import jbez
 from jbez import Drawing, Kind, Spline, Status, intersect_all
-from jbez.intersection.paths._chunks import chunk_size
+from jbez.intersection.paths import _chunks
+from tests.compiles import compilations
+from tests.curves import exact
 from tests.intersection.scenes import ON_JOINTS, SQUARE, moved_at_random, polyline, ring
 from tests.io.outlines import points_along
 
@@ -14,14 +16,9 @@ LOOP = np.array([[0.0, 0], [3, 2], [-1, 2], [2, 0]])
 
 
 def brute_force(search, points, i, j):
-    """Rows `i, j, t, s` of `search` on every pair, in batches of the size that is compiled already."""
-    size, rows = chunk_size(3, 3), []
-    for start in range(0, len(i), size):
-        a, b = (np.resize(index[start : start + size], size) for index in (i, j))
-        hits = search(points[a], points[b]).compact()
-        pair = hits.index[:, 0]
-        rows += np.stack([a[pair], b[pair], hits.t, hits.s], 1)[pair < len(i) - start].tolist()
-    return rows
+    """Rows `i, j, t, s` of `search` on every pair."""
+    hits = search(points[i], points[j]).compact()
+    return np.stack([i[hits.index[:, 0]], j[hits.index[:, 0]], hits.t, hits.s], 1).tolist()
 
 
 def scene(kind, rng, count):
@@ -36,7 +33,8 @@ def rows_of(hits):
 
 
 @pytest.mark.parametrize("kind", ["crowded", "uneven", "clusters"])
-def test_agrees_with_brute_force(rng, kind):
+def test_agrees_with_brute_force(rng, kind, monkeypatch):
+    monkeypatch.setattr(_chunks, "_CPU_SLOTS", 7000)
     points, own = scene(kind, rng, 250), np.arange(250)
     pairs = brute_force(jbez.intersect, points, *np.triu_indices(250, 1))
     loops = brute_force(lambda curve, _: jbez.self_intersect(curve), points, own, own)
@@ -52,13 +50,12 @@ def test_agrees_with_brute_force(rng, kind):
     np.testing.assert_allclose(rows_of(intersect_all(points, groups=groups)), alike, atol=1e-12)
 
 
-def test_a_new_size_compiles_nothing(rng, caplog):
+def test_a_new_size_compiles_nothing(rng):
     intersect_all(scene("crowded", rng, 30))
-    with jax.log_compiles():
-        assert len(
-            intersect_all([scene("crowded", rng, 171), np.ones((3, 2, 2)) * [[0], [1]] + rng.random((3, 1, 2))]).i
-        )
-    assert not [record for record in caplog.records if "ompil" in record.getMessage()]
+    with compilations() as compiled:
+        lines = np.ones((3, 2, 2)) * [[0], [1]] + rng.random((3, 1, 2))
+        assert len(intersect_all([scene("crowded", rng, 171), lines]).i)
+    assert compiled == []
 
 
 @pytest.mark.parametrize("case", ON_JOINTS)
@@ -83,6 +80,44 @@ def test_joints_are_left_out_unless_asked():
         assert sorted(with_joints.points.tolist()) == sorted(pieces[:, 0].tolist())
         assert intersect_all(Spline(pieces)).points.tolist() == [pieces[0, 0].tolist()]
         assert len(intersect_all(pieces).i) == len(pieces)
+
+
+@pytest.mark.parametrize(
+    "data",
+    ["M0 0H10V10H0V0", "M0 0C20 10-20 10 0 0", "M.1 .7l.2 0 .1 .3 -.3-.3", "M0 0H9V9L0 0M20 0H29V9ZM40 0H49V9L40 0"],
+)
+def test_a_contour_that_ends_where_it_starts_has_a_joint_there(data, dtype):
+    drawing = jbez.elevate(jbez.io.read_svg(data, dtype=dtype), 3)
+    assert len(intersect_all(drawing).i) == len(intersect_all([drawing]).i) == 0
+    assert len(intersect_all(drawing, joints=True).i) == len(drawing)
+    assert jbez.self_intersect(drawing).count == jbez.self_intersect(drawing.spline(0)).count == 0
+    assert not np.any(jbez.self_intersect(drawing.splines()).count)
+    touching = (np.asarray(drawing.curves.points)[0, 0] + polyline((-0.1, -0.001), (0.1, 0.001))).astype(dtype)
+    assert len(intersect_all(drawing, touching).i) == jbez.intersect(drawing, touching[0]).count == 1
+
+
+def test_a_joint_between_a_grazing_and_a_crossing_piece_has_one_contact(rng, dtype):
+    """The grazing piece's report is vague, and reaches the other curve's end where the sharp report does not."""
+    arc = np.array([[-18.85, 37.245], [-0.05, 16.5775], [10.29, -10.1925], [10.29, -38.13]])
+    known = [[-18.85, 37.245], [-0.0625, 16.5925], [10.275, -10.155], [10.29, -38.075]]
+    count, slant = 200, 30 * np.sqrt(np.finfo(dtype).eps)
+    grazing = np.array([exact.segment(arc, 0, 1 - gap) for gap in slant * 10 ** rng.uniform(-3, 0.5, count)])
+    grazing[:, 1:3] += slant * rng.normal(size=(count, 2, 2))
+    grazing[0] = known if dtype == np.float32 else grazing[0]
+    joint = grazing[:, 3]
+    bent = np.stack([grazing, joint[:, None] + polyline((0, 0), (16, 0))], 1).astype(dtype)
+    arcs = np.broadcast_to(arc.astype(dtype), (count, 4, 2))
+
+    def at_joint(points, copy):
+        return np.abs(points - joint[copy]).max(-1) < 4e3 * np.finfo(dtype).eps
+
+    for way in (np.s_[:], np.s_[:, ::-1, ::-1]):
+        hits = intersect_all([arcs, Spline(bent[way])], groups=np.r_[:count, np.arange(count).repeat(2)])
+        assert np.bincount(hits.i[at_joint(hits.points, hits.i % count)], minlength=count).tolist() == [1] * count
+        for hits in (jbez.intersect(arcs, Spline(bent[way])), jbez.intersect(Spline(bent[way]), arcs)):
+            rows = hits.compact()
+            found = rows.index[at_joint(rows.points, rows.index[:, 0]), 0]
+            assert found.tolist() == list(range(count))
 
 
 def test_consecutive_pieces_can_cross_and_double_back():

@@ -1,4 +1,4 @@
-"""`intersect` and `self_intersect` on splines. Cases are padded to one shape, which compiles once."""
+"""`intersect` and `self_intersect` on splines and drawings. Cases are padded to one shape, for the sake of `jit`."""
 
 import jax
 import jax.numpy as jnp
@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import jbez
-from jbez import Kind, Spline, Status
+from jbez import Drawing, Kind, Spline, Status
+from tests.compiles import compilations
 from tests.intersection.scenes import ON_JOINTS, SQUARE, moved_at_random, polyline, ring
 from tests.lowering import assert_gpu_ready
 
@@ -22,6 +23,12 @@ def splines(outlines, closed):
 
 def search(f, g, **options):
     return jax.device_get(jbez.intersect(splines(f, True), splines(g, False), **options))
+
+
+def assert_same(found, expected):
+    for name, field, wanted in zip(jbez.Hits._fields, found, expected, strict=True):
+        assert field.dtype == wanted.dtype
+        np.testing.assert_allclose(field, wanted, atol=1e-6 if "interval" in name else 1e-9, err_msg=name)
 
 
 def assert_well_formed(hits):
@@ -89,7 +96,7 @@ def test_too_many_hits_keeps_the_first():
 
 def test_invalid_splines_disturb_no_other():
     f, g = splines([SQUARE], True), splines([polyline((-1, 1), (3, 1))], False)
-    f = Spline(f.pieces.points.at[1, 2, 1].set(np.nan), f.knots.at[2, 1].set(9), closed=True)
+    f = Spline(f.pieces.points.at[1, 2, 1].set(np.nan), f.knots.at[2, 1].set(9.0), closed=True)
     hits = jax.device_get(jbez.intersect(f, g))
     assert hits.status[:4].tolist() == [Status.OK, Status.INVALID_INPUT, Status.INVALID_INPUT, Status.OK]
     assert hits.count[:4].tolist() == [2, 0, 0, 2] and all(np.isfinite(field).all() for field in hits)
@@ -126,9 +133,69 @@ def test_float32_derivatives_under_jit_and_vmap_match_the_closed_form():
     np.testing.assert_allclose(by_knot, [0.25, 0.75, 0], atol=1e-6)
 
 
+def test_a_traced_call_agrees_with_a_plain_one():
+    cases = [case[:2] for case in ON_JOINTS.values()]
+    cases += [(SQUARE, SQUARE), (SQUARE, polyline((0, 1), (0, 0), (1, 0))), (SQUARE, np.nan * SQUARE)]
+    f, g = (splines(outlines, closed) for outlines, closed in zip(zip(*cases, strict=True), (True, False), strict=True))
+    assert_same(jax.jit(jbez.intersect)(f, g), jbez.intersect(f, g))
+
+
+def test_new_sizes_compile_no_search_and_no_merging(rng):
+    def queries(points):
+        spline = Spline(points)
+        found = jbez.intersect(spline, ring(0.5, 0.3)[0]), jbez.self_intersect(spline)
+        return [hits.points for hits in (*found, jbez.intersect_line(spline, [1, -1, 0]))]
+
+    def gradient(size):
+        found, pull = jax.vjp(queries, jax.device_put(rng.random((*size, 4, 2))))
+        return pull(found)
+
+    queries(np.stack([ring(0.5, 0.3)] * 2)[:, [0, 0]]), gradient((2, 3))
+    with compilations() as compiled:
+        queries(rng.random((3, 5, 4, 2))), queries(rng.random((7, 4, 2)))
+    assert compiled == []
+    with compilations() as compiled:
+        gradient((4,))
+    assert not [name for name in compiled if "hits" in name or "stage" in name or "choose" in name]
+
+
+def test_a_line_meets_a_spline_once_at_each_joint_and_along_its_edges(rng):
+    lines = np.array([[1, -1, 0], [1, 1, 0], [0, 1, -1], [0, 2, 0], [0, 1, 5], [0, 0, 1]])
+    cut = polyline((0, 2), (0, 0), (1, 0), (2, 0), (2, 2), (0, 2))
+    hits = jax.device_get(jbez.intersect_line(Spline(cut, np.arange(6), closed=True), lines))
+    assert hits.status.tolist() == [Status.OK] * 5 + [Status.INVALID_INPUT]
+    assert_well_formed(jax.tree.map(lambda field: field[:5], hits))
+    assert hits.count.tolist() == [2, 1, 2, 2, 0, 0] and hits.kind[3, :2].tolist() == [START, END]
+    np.testing.assert_allclose(hits.t[:4, :2], [[1, 4], [1, 0], [0.5, 3.5], [1, 3]], atol=1e-12)
+    np.testing.assert_allclose(hits.s[:4, :2], [[0, -np.sqrt(8)], [0, 0], [0, 2], [0, 2]], atol=1e-12)
+
+
+def test_plain_gradients_follow_the_line_and_the_knots():
+    """The line y = h meets the upright edges at the shares h / 2 and 1 - h / 2 of their spans, 3 and 1."""
+
+    def parameters(line, knots):
+        return jbez.intersect_line(Spline(SQUARE, knots, closed=True), line).t.sum()
+
+    by_line, by_knots = jax.grad(parameters, (0, 1))(np.array([0, 1, -0.5]), np.array([0.0, 1, 4, 5, 6]))
+    np.testing.assert_allclose(by_line[2], -(3 - 1) / 2)
+    np.testing.assert_allclose(by_knots, [0, 0.75, 0.25, 0.25, 0.75], atol=1e-12)
+
+
+def test_a_drawing_is_one_figure_whose_parameter_counts_its_curves(rng):
+    drawing = Drawing.join(Spline(polyline((0, 5), (1, 1))), Spline(SQUARE), Spline(ring((2, 2)), closed=True))
+    own, rows = jbez.self_intersect(drawing).compact(), jbez.intersect_all(drawing)
+    assert len(own.t) == 3
+    np.testing.assert_allclose(sorted(own.points.tolist()), sorted(rows.points.tolist()), atol=1e-12)
+    level = jbez.intersect_line(drawing, [0, 1, -1]).compact()
+    np.testing.assert_allclose(sorted(level.points[:, 0]), [0, 1, 2, 2], atol=1e-12)
+    for t, points in ((own.t, own.points), (own.s, own.points), (level.t, level.points)):
+        np.testing.assert_allclose(jbez.evaluate(drawing, t), points, atol=1e-12)
+
+
 def test_batches_broadcast():
     hits = jax.eval_shape(jbez.intersect, Spline(np.ones((3, 1, 2, 2, 2))), Spline(np.ones((0, 5, 2, 2))))
     assert hits.status.shape == (3, 0) and hits.points.shape == (3, 0, 14, 2)
+    assert jbez.intersect(Spline(np.ones((0, 2, 4, 2))), np.ones((4, 2))).points.shape == (0, 18, 2)
     with pytest.raises(ValueError, match="broadcast"):
         jbez.intersect(Spline(np.ones((3, 2, 2, 2))), Spline(np.ones((4, 2, 2, 2))))
 

@@ -1,4 +1,4 @@
-"""Feeding any number of pairs to the search in chunks of one size, so that it compiles once and memory is bounded."""
+"""Feeding any number of pairs to the search a chunk at a time, so that the empty slots of its hits never pile up."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jbez._core.platforms import default_backend
-from jbez.curves import Bezier
 from jbez.intersection._hits import Hits
 from jbez.intersection.paths._filters import CurveSet
-from jbez.intersection.paths._joints import Side, is_overlap_end, locate_hits
+from jbez.intersection.paths._joints import Side, is_overlap_end, locate_side
+
+# The slots for hits in a chunk. More would keep the processors busier, and cost some 60 bytes each.
+_CPU_SLOTS, _ACCELERATOR_SLOTS = 320_000, 2_500_000
 
 Pairs = tuple[np.ndarray, np.ndarray]
 
@@ -46,23 +48,12 @@ class Found(NamedTuple):
 
 
 def search_in_chunks(
-    search: Callable[[Bezier, Bezier], Hits], f: CurveSet, g: CurveSet, pairs: Iterable[Pairs]
+    search: Callable[[np.ndarray, np.ndarray], Hits], f: CurveSet, g: CurveSet, pairs: Iterable[Pairs]
 ) -> Iterator[Found]:
-    size = chunk_size(f.degree, g.degree)
-    running = None
-    for i, j in _rechunk(pairs, size):
-        # JAX returns at once, so the device searches this chunk while the host reads the last and finds the next.
-        started = i, j, search(_padded(f, i, size, 0), _padded(g, j, size, 1))
-        if running:
-            yield _collect(f, g, *running)
-        running = started
-    if running:
-        yield _collect(f, g, *running)
-
-
-def chunk_size(n: int, m: int) -> int:
-    """What the platform searches at once; less where high degrees need many slots for hits."""
-    return (80_000 if default_backend() == "cpu" else 2_500_000) // max(n * m, 10)
+    """`search` takes the rows of the pairs' curves in `f` and in `g`."""
+    slots = _CPU_SLOTS if default_backend() == "cpu" else _ACCELERATOR_SLOTS
+    for i, j in _rechunk(pairs, slots // max(f.degree * g.degree, 10)):
+        yield _collect(f, g, i, j, search(i, j))
 
 
 def _rechunk(pairs: Iterable[Pairs], size: int) -> Iterator[Pairs]:
@@ -81,18 +72,8 @@ def _rechunk(pairs: Iterable[Pairs], size: int) -> Iterator[Pairs]:
         yield i, j
 
 
-def _padded(curves: CurveSet, index: np.ndarray, size: int, height: float) -> Bezier:
-    """The curves at `index`, filled up with level lines; at two heights, those are dismissed at the first look."""
-    points = np.empty((size, curves.degree + 1, 2), curves.points.dtype)
-    points[: len(index)] = curves.points.take(index, 0)
-    points[len(index) :] = [(x, height) for x in range(curves.degree + 1)]
-    if curves.weights is None:
-        return Bezier(points)
-    return Bezier(points, np.pad(curves.weights.take(index, 0), [(0, size - len(index)), (0, 0)], constant_values=1))
-
-
 def _collect(f: CurveSet, g: CurveSet, i: np.ndarray, j: np.ndarray, hits: Hits) -> Found:
-    valid, status = np.asarray(hits.valid)[: len(i)], np.asarray(hits.status)[: len(i)]
+    valid, status = np.asarray(hits.valid), np.asarray(hits.status)
     slot = np.flatnonzero(valid)
     pair = slot // valid.shape[1]
 
@@ -102,8 +83,12 @@ def _collect(f: CurveSet, g: CurveSet, i: np.ndarray, j: np.ndarray, hits: Hits)
 
     rows = Rows(i[pair], j[pair], *map(filled, Rows._fields[2:]))
     shared = f.has_joint[rows.i] | g.has_joint[rows.j] | is_overlap_end(rows.kind)
-    intervals = filled("t_interval")[shared], filled("s_interval")[shared]
-    sides = locate_hits(np, f.pieces, g.pieces, rows.take(np.flatnonzero(shared)), *intervals)
+    near, t_interval, s_interval = rows.take(np.flatnonzero(shared)), filled("t_interval"), filled("s_interval")
+    rounding = np.maximum(f.pieces.rounding[near.i], g.pieces.rounding[near.j])
+    sides = (
+        locate_side(np, f.pieces, near.i, near.t, t_interval[shared], near.points, rounding),
+        locate_side(np, g.pieces, near.j, near.s, s_interval[shared], near.points, rounding),
+    )
     at_end = (sides[0].site % 2 == 0) | (sides[1].site % 2 == 0) | is_overlap_end(rows.kind[shared])
     shared[np.flatnonzero(shared)] = at_end
     on_f, on_g = (Side(*(column[at_end] for column in side)) for side in sides)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jbez.curves import Drawing
+from jbez.curves import Bezier, Drawing
 from jbez.curves._internal import on_host
 from jbez.intersection.paths._joints import describe_pieces
 
@@ -22,17 +22,19 @@ class CurveSet:
         self.degree = points.shape[1] - 1
         self.points = points.astype(dtype, copy=False)
         self.weights = None if drawing.curves.weights is None else weights.astype(dtype, copy=False)
-        contour = np.asarray(drawing.contour)
-        runs = np.cumsum(np.diff(contour, prepend=contour[:1]) != 0)
         self.invalid = ~np.isfinite(self.points).all((1, 2))
         if self.weights is not None:
             self.invalid |= ~np.all(np.isfinite(self.weights) & (self.weights > 0), 1)
         if self.invalid.any():  # NaN joins nothing and overlaps nothing.
             self.points = np.where(self.invalid[:, None, None], np.nan, self.points)
         with np.errstate(over="ignore"):
-            self.pieces = describe_pieces(np, self.points, runs, np.asarray(drawing.closed))
+            self.pieces = describe_pieces(np, self.points, np.asarray(drawing.contour), np.asarray(drawing.closed))
         ends = np.stack([self.pieces.start_site, self.pieces.end_site])
         self.has_joint = np.any(np.bincount(ends.ravel())[ends] > 1, 0)
+
+    def take(self, rows: np.ndarray) -> Bezier | np.ndarray:
+        points = self.points.take(rows, 0)
+        return points if self.weights is None else Bezier(points, self.weights.take(rows, 0))
 
     def boxes(self, groups: np.ndarray | None = None) -> np.ndarray:
         """`(N, 2, d)`: the control boxes, grown by rounding. Groups lie apart along a third axis."""

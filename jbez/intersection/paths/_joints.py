@@ -2,12 +2,18 @@
 
 Each side of a hit gets a *site*: an even number for an end of its piece, shared by all the pieces that join there,
 or an odd number for the inside of the piece. Hits are one contact if their sites agree, and so do their parameters
-on a side that is inside a piece. `xp` is NumPy for whole drawings and `jax.numpy` for splines.
+on a side that is inside a piece. `xp` is NumPy, or `jax.numpy` in a traced call.
 """
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from jbez.curves._internal import joint_rounding, runs_of
 from jbez.intersection._hits import Kind
+
+# As plain numbers, which take the type of an array even under strict promotion.
+NONE, TANGENT, OVERLAP_START, OVERLAP_END = map(int, (Kind.NONE, Kind.TANGENT, Kind.OVERLAP_START, Kind.OVERLAP_END))
 
 _NEAR_END = 0.125  # Further along, a piece that comes by its own end is making another pass.
 
@@ -19,6 +25,7 @@ class Pieces(NamedTuple):
     end: Any
     start_site: Any
     end_site: Any
+    seam: Any  # The site at which the contour closes, or -1.
     size: Any
     rounding: Any  # Points nearer to each other than this are one.
     collapsed: Any  # No larger than rounding.
@@ -34,14 +41,13 @@ class Side(NamedTuple):
 
 
 def describe_pieces(xp: Any, points: Any, contour: Any, closed: Any) -> Pieces:
-    """`points` is `(N, n+1, 2)`; `contour`, which does not decrease, and `closed` are `(N,)`."""
+    """`points` is `(N, n+1, 2)`; `contour` and `closed` are `(N,)`."""
     coordinates = xp.moveaxis(points, 0, -1).copy()  # NumPy is slow to reduce along short, contiguous axes.
     start, end = points[:, 0], points[:, -1]
-    size = xp.abs(coordinates - coordinates[0]).max((0, 1))
-    # A few times what the search takes for a contact, so that both reports of one are caught.
-    rounding = 4 * (points.shape[1] + 1) * xp.finfo(points.dtype).eps * xp.abs(coordinates).max((0, 1))
+    size = xp.abs(coordinates - coordinates[:1]).max((0, 1))
+    rounding = joint_rounding(points.shape[1] - 1, points.dtype) * xp.abs(coordinates).max((0, 1))
     index = xp.arange(len(points))
-    first, last = xp.searchsorted(contour, contour, "left"), xp.searchsorted(contour, contour, "right") - 1
+    first, last = (row.astype(int) for row in runs_of(xp, contour))
     before = xp.where(index == first, last, index - 1)
     gap = _apart(xp, start, end[before])
     joined = gap <= xp.maximum(rounding, rounding[before])
@@ -52,34 +58,30 @@ def describe_pieces(xp: Any, points: Any, contour: Any, closed: Any) -> Pieces:
     seam = xp.where(closed & joined[first], end_site[last], -1)
     start_site = end_site - length
     start_site, end_site = (xp.where(site == seam, start_site[first], site) for site in (start_site, end_site))
-    return Pieces(start, end, start_site, end_site, size, rounding, collapsed, follows & (size == 0) & (gap == 0))
+    seam, redundant = xp.where(seam < 0, -1, start_site[first]), follows & (size == 0) & (gap == 0)
+    return Pieces(start, end, start_site, end_site, seam, size, rounding, collapsed, redundant)
 
 
 def _apart(xp: Any, a: Any, b: Any) -> Any:
     return xp.maximum(xp.abs(a[:, 0] - b[:, 0]), xp.abs(a[:, 1] - b[:, 1]))
 
 
-def locate_hits(xp: Any, f: Pieces, g: Pieces, hits: Any, t_interval: Any, s_interval: Any) -> tuple[Side, Side]:
-    """The two sides of flat `hits` between the pieces `hits.i` of `f` and `hits.j` of `g`."""
-    rounding = xp.maximum(f.rounding[hits.i], g.rounding[hits.j])
-
-    def side(pieces: Pieces, index: Any, t: Any, interval: Any) -> Side:
-        collapsed = pieces.collapsed[index]
-        reach = 2 * (interval[:, 1] - interval[:, 0]) + rounding / xp.where(collapsed, 1, pieces.size[index])
-        t = xp.where(collapsed, 0, t)
-        early = t < 0.5
-        margin = xp.where(early, t, 1 - t)
-        # Where the derivative vanishes, a hit can be on the end point and yet far from it in parameter.
-        end = xp.where(early[:, None], pieces.start[index], pieces.end[index])
-        on_end = (margin <= reach) | ((margin < _NEAR_END) & (_apart(xp, hits.points, end) <= rounding))
-        end_site = xp.where(early, pieces.start_site[index], pieces.end_site[index])
-        return Side(xp.where(on_end, end_site, 2 * index + 1), t, reach)
-
-    return side(f, hits.i, hits.t, t_interval), side(g, hits.j, hits.s, s_interval)
+def locate_side(xp: Any, pieces: Pieces, index: Any, t: Any, interval: Any, points: Any, rounding: Any) -> Side:
+    """Where hits lie on the pieces `index`. `rounding` is the greater of those of a hit's two pieces."""
+    collapsed = pieces.collapsed[index]
+    reach = 2 * (interval[:, 1] - interval[:, 0]) + rounding / xp.where(collapsed, 1, pieces.size[index])
+    t = xp.where(collapsed, 0, t)
+    early = t < 0.5
+    margin = xp.where(early, t, 1 - t)
+    # Where the derivative vanishes, a hit can be on the end point and yet far from it in parameter.
+    end = xp.where(early[:, None], pieces.start[index], pieces.end[index])
+    on_end = (margin <= reach) | ((margin < _NEAR_END) & (_apart(xp, points, end) <= rounding))
+    end_site = xp.where(early, pieces.start_site[index], pieces.end_site[index])
+    return Side(xp.where(on_end, end_site, 2 * index + 1), t, reach)
 
 
 def is_overlap_end(kind: Any) -> Any:
-    return (kind == Kind.OVERLAP_START) | (kind == Kind.OVERLAP_END)
+    return (kind == OVERLAP_START) | (kind == OVERLAP_END)
 
 
 class HitGroups(NamedTuple):
@@ -95,12 +97,15 @@ class HitGroups(NamedTuple):
 def group_hits(xp: Any, hits: Any, f: Side, g: Side, one_set: bool) -> HitGroups:
     """With `one_set`, both sides are on the same pieces, and their order means nothing. `Kind.NONE` rows stay alone."""
     kind = hits.kind
-    group = _same_contact(xp, f, g, kind != Kind.NONE, one_set)
+    sites = _settled_sites(xp, hits, f, g, one_set)
+    a, b = (xp.minimum(*sites), xp.maximum(*sites)) if one_set else sites
+    order = xp.lexsort((b, a))
+    group = (xp.cumsum(_starts_run(xp, a[order]) | _starts_run(xp, b[order]), dtype=int) - 1)[inverse(xp, order)]
 
     marked = is_overlap_end(kind)
     order = xp.lexsort((kind, hits.overlap, hits.j, hits.i, ~marked))
-    row, starts = xp.arange(len(kind)), kind == Kind.OVERLAP_START
-    partner = order[xp.clip(xp.argsort(order) + xp.where(starts, 1, -1), 0, len(order) - 1)]
+    row, starts = xp.arange(len(kind)), kind == OVERLAP_START
+    partner = order[xp.clip(inverse(xp, order) + xp.where(starts, 1, -1), 0, len(order) - 1)]
     # A pair that ran out of slots can have a start without its end.
     paired = (hits.i[partner] == hits.i) & (hits.j[partner] == hits.j) & (hits.overlap[partner] == hits.overlap)
     partner = xp.where(paired, partner, row)
@@ -110,26 +115,46 @@ def group_hits(xp: Any, hits: Any, f: Side, g: Side, one_set: bool) -> HitGroups
         & (xp.abs(f.t[partner] - f.t) < 0.5)
         & (xp.abs(g.t[partner] - g.t) < 0.5)
     )
-    kind = xp.where(marked & short, xp.asarray(Kind.TANGENT, kind.dtype), kind)
+    kind = xp.where(marked & short, TANGENT, kind)
     marked = marked & ~short
 
     # A crossing is best, as it has a gradient; and a joint belongs to the piece that starts there.
     order = xp.lexsort((f.t + g.t, xp.where(marked, 0, kind), group))
-    leads = _starts_run(xp, group[order])[xp.argsort(order)] & ~marked & (kind != Kind.NONE)
-    return HitGroups(group, kind, partner, leads, (f.site == g.site) & (f.site % 2 == 0) & one_set)
+    leads = _starts_run(xp, group[order])[inverse(xp, order)] & ~marked & (kind != NONE)
+    return HitGroups(group, kind, partner, leads, (a == b) & (a % 2 == 0) & one_set)
 
 
-def _same_contact(xp: Any, f: Side, g: Side, valid: Any, one_set: bool) -> Any:
-    a, b = (xp.minimum(f.site, g.site), xp.maximum(f.site, g.site)) if one_set else (f.site, g.site)
-    a, b = xp.where(valid, a, -1), xp.where(valid, b, -1)
-    inside_f = f.site % 2 == 1
-    along, reach = xp.where(inside_f, f.t, g.t), xp.where(inside_f, f.reach, g.reach)
-    order = xp.lexsort((along, b, a))
-    a, b, along, reach = a[order], b[order], along[order], reach[order]
-    insides = a % 2 + b % 2
-    apart = along - xp.roll(along, 1) > reach + xp.roll(reach, 1)
-    new = _starts_run(xp, a) | _starts_run(xp, b) | (insides == 2) | ((insides == 1) & apart)
-    return (xp.cumsum(new) - 1)[xp.argsort(order)]
+def _settled_sites(xp: Any, hits: Any, f: Side, g: Side, one_set: bool) -> tuple[Any, Any]:
+    """Sites that are equal for the reports of one contact, and for no others.
+
+    Reports that share a joint on one side are one if they agree on the other to within their reach. A vague one, as of
+    a grazing contact, may reach the end of that piece where a sharp one does not; then the end stands for both.
+    """
+    count = len(hits.kind)
+    site = xp.concatenate([xp.where(hits.kind != NONE, side.site, -1) for side in (f, g)])
+    piece = xp.concatenate([2 * hits.i, 2 * hits.j + (0 if one_set else 1)])
+    columns = site, xp.roll(site, count), piece, xp.concatenate([f.t, g.t]), xp.concatenate([f.reach, g.reach])
+    order = xp.lexsort(columns[3:0:-1])
+    site, opposite, piece, t, reach = (column[order] for column in columns)
+    apart = (opposite % 2 == 1) | (t - xp.roll(t, 1) > reach + xp.roll(reach, 1))
+    cluster = xp.cumsum(_starts_run(xp, opposite) | _starts_run(xp, piece) | apart, dtype=int) - 1
+    at_end = site % 2 == 0
+    end = combined(xp, "max", xp.full_like(site, -1), cluster, xp.where(at_end, site, -1))[cluster]
+    site = xp.where(at_end, site, xp.where(end >= 0, end, 2 * cluster + 1))[inverse(xp, order)]
+    return site[:count], site[count:]
+
+
+def combined(xp: Any, operation: str, start: Any, index: Any, values: Any) -> Any:
+    """`start` with `values` merged into it at `index`, by the `operation` "add" or "max"."""
+    if xp is not np:
+        return getattr(start.at[index], operation)(values)
+    (np.add if operation == "add" else np.maximum).at(start, index, values)
+    return start
+
+
+def inverse(xp: Any, order: Any) -> Any:
+    """The place of each row in a permutation."""
+    return combined(xp, "add", xp.zeros(len(order), int), order, xp.arange(len(order)))
 
 
 def _starts_run(xp: Any, values: Any) -> Any:
