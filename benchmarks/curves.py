@@ -3,7 +3,13 @@
 Run as `python benchmarks/curves.py [count]`. Every form starts from points `(count, 4, 2)` in its own library's memory
 and allocates its result. Bandwidth is the bytes of input and output over the time, as a share of what a plain copy
 between two arrays that are already in memory reaches on the same device. "Fill" is the time that JAX needs
-to allocate results of that size and fill them.
+to allocate results of that size and fill them. The share can pass 100% where the cache helps.
+
+NumPy gets a single BLAS product where every curve has the same matrix, and blocks that fit the cache where each has its
+own t. Large results cost JAX page faults: Linux hands it fresh small pages, while NumPy asks for huge ones. To take
+that out for both, at the price of a process that never shrinks, tell glibc to keep freed memory:
+
+    export GLIBC_TUNABLES=glibc.malloc.arena_max=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=4000000000
 """
 
 import os

@@ -5,7 +5,8 @@ python benchmarks/drawings.py [scaling] [peer]
 scaling: 100,000 and 1,000,000 cubics at the same density, and the peak memory of the process.
 peer: against a loop over the compiled core of the `bezier` package, behind the box filter of `intersect_all`; and
 against the same loop when it is also spared the joints that `intersect_all` rules out. The loop gets each curve in its
-own degree, prepared beforehand, and neither looks for a curve's own loops nor merges the hits on joints.
+own degree, prepared beforehand, and neither looks for a curve's own loops nor merges the hits on joints. It runs on one
+core, and the time of the box filter counts on both sides. A cold time includes compilation.
 """
 
 import resource
