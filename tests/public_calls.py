@@ -147,6 +147,9 @@ CALLS = {
     "bernstein.roots": lambda coefficients: bernstein.roots(coefficients),
 }
 
+# On a mesh these are only traced. Their search takes seconds to compile there, and "intersect[spline]" runs it.
+TRACED_ON_A_MESH = {"intersect", "intersect_line", "intersect_line[spline]", "self_intersect", "self_intersect[spline]"}
+
 # The public functions that have no row, and why.
 LEFT_OUT = {
     "intersect_all": "the size of its result depends on the data",

@@ -121,7 +121,7 @@ def choose(
     status = xp.where(padding, 0, reports.status).max(1)
     status = xp.where(usable, xp.where(overflow, int(Status.TOO_MANY_HITS), status), int(Status.INVALID_INPUT))
     fields = source, i[pair], j[pair], t_interval, s_interval, contacts.kind, number[chain].astype(np.int32)
-    return Choice(*(blanked(xp, valid, field[chosen]) for field in fields), valid, status)
+    return Choice._make([*(blanked(xp, valid, field[chosen]) for field in fields), valid, status])
 
 
 def blanked(xp: Any, valid: Any, values: Any) -> Any:
