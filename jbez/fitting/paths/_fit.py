@@ -16,6 +16,7 @@ from jbez._core.scalars import pick
 from jbez._core.status import Status
 from jbez._solvers.implicit import follow
 from jbez.curves import Bezier, Spline
+from jbez.fitting._errors import as_masked_points
 from jbez.fitting.paths._cubics import fit_cubic
 from jbez.fitting.paths._joints import joint_at
 from jbez.fitting.paths._search import Cut, trace
@@ -51,13 +52,7 @@ def fit_path(
     corner_angle: the least turn, in radians, that makes a corner. With `math.pi` every joint is G1.
     max_pieces: K, the number of slots.
     """
-    points = as_floats(points, "points")
-    if points.ndim < 2 or 0 in points.shape[-2:]:
-        raise ValueError(f"points must have shape (..., k, d) with k >= 1 and d >= 1, got {points.shape}")
-    count = points.shape[-2]
-    mask = np.ones(count, bool) if mask is None else mask if isinstance(mask, Array) else np.asarray(mask)
-    if mask.shape[-1:] != (count,) or mask.dtype != bool:
-        raise ValueError(f"mask must be booleans of shape (..., {count}), got {mask.dtype} of shape {mask.shape}")
+    points, mask = as_masked_points(points, mask)
     tol = as_floats(tol, "tol", points.dtype)
     broadcast_batches(points=points.shape[:-2], mask=mask.shape[:-1], tol=tol.shape)
     if not (isinstance(corner_angle, Real) and 0 <= corner_angle <= math.pi):
