@@ -48,6 +48,10 @@ def _per_drawing(function):
     return call
 
 
+def _rebuilt(parameters, build):
+    return build(parameters)
+
+
 def _off_centre(curve):
     return ((curve.points - 1) ** 2).sum()
 
@@ -136,6 +140,11 @@ CALLS = {
     "algebraic_error": lambda curve, point: jbez.algebraic_error(curve, center=point, norm="l2"),
     "parametric_error": lambda curve, other: jbez.parametric_error(curve, other, norm="l2"),
     "point_error": lambda curve, points: jbez.point_error(curve, points),
+    # Training
+    "chamfer": lambda curve, points: jbez.chamfer(curve, jbez.Cloud(points), samples=4),
+    "bending_energy": lambda spline: jbez.bending_energy(spline),
+    "tangle": lambda curve, other: jbez.tangle(curve, other),
+    "spline_parameters": lambda spline: _rebuilt(*jbez.spline_parameters(spline)),
     # Scalar polynomials
     "bernstein.basis": lambda t: bernstein.basis(2, t),
     "bernstein.evaluate": lambda coefficients, t: bernstein.evaluate(coefficients, t),

@@ -12,13 +12,20 @@ from jbez.fitting.optimizers._gauss_newton import gauss_newton
 from jbez.fitting.optimizers._loop import Fit
 from jbez.fitting.paths._fit import PathFit, fit_path
 from jbez.fitting.points._fit import fit_points
+from jbez.fitting.training._bending import bending_energy
+from jbez.fitting.training._chamfer import Cloud, chamfer
+from jbez.fitting.training._parameters import spline_parameters
+from jbez.fitting.training._tangle import tangle
 
 __all__ = [
+    "Cloud",
     "Fit",
     "PathFit",
     "Quadratics",
     "algebraic_error",
     "arc",
+    "bending_energy",
+    "chamfer",
     "circle",
     "ellipse",
     "fit_arc",
@@ -30,5 +37,7 @@ __all__ = [
     "parametric_error",
     "point_error",
     "radial_error",
+    "spline_parameters",
+    "tangle",
     "to_quadratics",
 ]

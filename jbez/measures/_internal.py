@@ -1,6 +1,17 @@
 """What the layers above may use of this package besides its public names."""
 
-from jbez.measures._pieces import is_valid, or_nan, relative_to, unit_sized
+from jbez.measures._pieces import is_valid, or_nan, relative_to, sound, unit_sized
 from jbez.measures._quadrature import quadratic_rule
+from jbez.measures._speed import Stretches, prepare, search_stretches
 
-__all__ = ["is_valid", "or_nan", "quadratic_rule", "relative_to", "unit_sized"]
+__all__ = [
+    "Stretches",
+    "is_valid",
+    "or_nan",
+    "prepare",
+    "quadratic_rule",
+    "relative_to",
+    "search_stretches",
+    "sound",
+    "unit_sized",
+]

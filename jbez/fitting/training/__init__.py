@@ -1,0 +1,1 @@
+"""Losses and parameters for training loops that users write themselves."""

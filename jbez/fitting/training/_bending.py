@@ -1,0 +1,81 @@
+"""How much a curve bends."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jbez._core.batching import array_namespace, as_jax, batched, shardwise
+from jbez._core.numerics import epsilon, safe_divide, safe_sqrt
+from jbez._solvers.quadrature import graded_rule
+from jbez.bernstein._internal import _casteljau, differentiate
+from jbez.curves import Bezier, Spline, evaluate
+from jbez.curves._internal import CurveLike, as_curve_or_spline
+from jbez.measures._internal import Stretches, prepare, quadratic_rule, search_stretches, sound
+
+# For each stretch between slow places. The curvature peaks there far more sharply than the speed dips, so this is more
+# than lengths need.
+_NODES = 48
+# A piece already has hundreds of nodes to fill the vector lanes with.
+_TILE = 16
+
+
+def bending_energy(curve: CurveLike | Spline, *, parametric: bool = False) -> Array:
+    """The integral of the squared curvature over the length of a curve or spline: `(...)`.
+
+    It depends on the shape alone, and halves when that doubles in size. Corners between pieces add nothing. At a cusp,
+    where the integral is infinite, the result is large but finite. With `parametric` it is the integral of the squared
+    second derivative over the parameter instead, which also evens out the speed. Bad values give NaN.
+    """
+    return _bending_energy(as_curve_or_spline(curve), parametric=bool(parametric))
+
+
+@shardwise(0)
+def _bending_energy(path: Bezier | Spline, *, parametric: bool) -> Array:
+    pieces = path.pieces if isinstance(path, Spline) else path
+    energies = _of_parameter(pieces) if parametric else _of_shape(pieces, search_stretches(pieces))
+    if not isinstance(path, Spline):
+        return energies
+    xp, (energies, knots) = array_namespace((energies, path.knots))
+    ordered = (knots[..., 1:] > knots[..., :-1]).all(-1) & xp.isfinite(knots).all(-1)
+    if parametric:
+        known = xp.isfinite(energies) & ordered[..., None]
+        spans = xp.where(known, xp.diff(xp.where(ordered[..., None], knots, 0)), 1)
+        energies = xp.where(known, xp.where(known, energies, 0) / spans**3, np.nan)
+    return as_jax(xp.where(ordered, energies.sum(-1), np.nan), path)
+
+
+@batched(0, tile=_TILE)
+def _of_parameter(curve: Bezier) -> Array:
+    curve, ok = sound(curve)
+    nodes, weights = quadratic_rule(curve)
+    return jnp.where(ok, jnp.sum(weights * jnp.sum(evaluate(curve, nodes, 2) ** 2, -1), 0), jnp.nan)
+
+
+@batched(0, 1, tile=_TILE)
+def _of_shape(curve: Bezier, cuts: Stretches | None) -> Array:
+    curve, ok = sound(curve)
+    if curve.degree < 2:
+        return jnp.where(ok, jnp.zeros_like(curve.points[:, 0, 0]), jnp.nan)
+    speed, scale, (breaks, slowing) = prepare(curve, cuts)
+    nodes, shares = (values.astype(curve.dtype)[:, None, None] for values in graded_rule(_NODES))
+    low, high = breaks[None, :-1], breaks[None, 1:]
+    t = jnp.where(slowing[None], high - nodes * (high - low), low + nodes * (high - low))
+
+    def at(rows: Array) -> Array:
+        """From `(k, d, B)` to `(d, nodes, stretches, B)`."""
+        return _casteljau.value(rows[:, :, None, None], t[None], -5)
+
+    # With h = w**2 f' for the weight function w, the integrand is (w |the part of h' across h|)**2 / |h|**3.
+    velocity, change = at(speed.hodograph), at(differentiate(speed.hodograph, 1, -3))
+    pace = safe_sqrt(jnp.sum(velocity**2, 0))
+    noise = 8 * epsilon(curve.dtype) * jnp.abs(speed.hodograph).max((0, 1))[None, None]
+    pace = jnp.where(pace > noise, pace, 0)
+    heading = safe_divide(velocity, pace[None])
+    along = jnp.sum(change * heading, 0)
+    across = change - along[None] * heading
+    # Where a straight curve comes to rest, its heading is all rounding.
+    bent = safe_sqrt(jnp.sum(across**2, 0)) * pace > noise * jnp.abs(along)
+    turning = jnp.where(bent, jnp.sum(safe_divide(across, pace[None]) ** 2, 0), 0)
+    if speed.weights is not None:
+        turning *= at(speed.weights[:, None])[0] ** 2
+    return jnp.where(ok, jnp.sum(safe_divide(turning * shares * (high - low), pace), (0, 1)) / scale, jnp.nan)

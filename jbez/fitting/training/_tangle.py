@@ -1,0 +1,106 @@
+"""A loss whose gradient undoes crossings.
+
+A crossing can go in three ways: it slides off an end, it meets another and both vanish, or its loop shrinks to nothing.
+Each crossing costs the shortest of those ways, in shares of the curves' parameters, so the loss falls to zero as it
+goes. On the last two the way is squared: it shrinks as the root of the depth, whose slope has no bound.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jbez._core.batching import array_namespace, as_jax, batched, shardwise
+from jbez._core.checks import broadcast_batches
+from jbez._core.numerics import largest
+from jbez._core.status import Status
+from jbez.curves import Bezier, Spline
+from jbez.curves._internal import CurveLike, as_curve_or_spline
+from jbez.intersection import Hits, Kind, intersect, self_intersect
+
+# Below this share a way is squared. A smaller one keeps the slope up for longer, and makes it steeper at the last.
+_NEAR = 0.25
+_TILE = 64
+
+
+def tangle(f: CurveLike | Spline, g: CurveLike | Spline | None = None) -> Array:
+    """A loss that is zero where planar curves or splines do not cross, and whose gradient undoes their crossings.
+
+    With `g` it covers the crossings of `f` with `g`, whose batches broadcast: `(...)`. Without, it covers all those
+    among the curves along the last axis of the batch `(..., n)`, loops included: `(...)`. A lone curve has only its
+    loops. Each crossing adds up to 1, whatever the curves' size. Contacts at ends, tangencies and overlaps add nothing.
+    Bad values give NaN, and so does a search that ran out of work before it found a crossing.
+    """
+    f = as_curve_or_spline(f, "f", 2)
+    if g is None:
+        return _among(f) if f.shape else _alone(f)
+    g = as_curve_or_spline(g, "g", 2)
+    broadcast_batches(f=f.shape, g=g.shape)
+    return _between(f, g)
+
+
+@shardwise(1)
+def _among(paths: Bezier | Spline) -> Array:
+    i, j = np.triu_indices(paths.shape[-1], 1)
+    costs = [_alone(paths), _between(paths[..., i], paths[..., j])] if len(i) else [_alone(paths)]
+    xp, costs = array_namespace(costs)
+    return as_jax(xp.asarray(xp.concatenate(costs, -1).sum(-1)), paths)
+
+
+@shardwise(0, 0)
+def _between(f: Bezier | Spline, g: Bezier | Spline) -> Array:
+    closed = tuple(isinstance(path, Spline) and path.closed for path in (f, g))
+    return _cost(*_used(intersect(f, g)), _knots(f), _knots(g), closed=closed, same=False)
+
+
+def _alone(path: Bezier | Spline) -> Array:
+    closed = isinstance(path, Spline) and path.closed
+    return _cost(*_used(self_intersect(path)), _knots(path), _knots(path), closed=(closed, closed), same=True)
+
+
+def _used(hits: Hits) -> tuple[Array, Array, Array, Array]:
+    return hits.t, hits.s, hits.kind, hits.status
+
+
+def _knots(path: Bezier | Spline) -> Array | None:
+    return path.knots if isinstance(path, Spline) else None
+
+
+@batched(1, 1, 1, 0, 1, 1, tile=_TILE)
+def _cost(
+    t: Array,
+    s: Array,
+    kind: Array,
+    status: Array,
+    f_knots: Array | None,
+    g_knots: Array | None,
+    *,
+    closed: tuple[bool, bool],
+    same: bool,
+) -> Array:
+    crossing, valid = kind == int(Kind.TRANSVERSAL), status != int(Status.INVALID_INPUT)
+    t, s = _shares(t, f_knots, valid), _shares(s, g_knots, valid)
+
+    def apart(a: Array, b: Array, wraps: bool) -> Array:
+        return jnp.minimum(jnp.abs(a - b), 1 - jnp.abs(a - b)) if wraps else jnp.abs(a - b)
+
+    def to_meet(other_t: Array, other_s: Array) -> Array:
+        ways = (
+            apart(t[:, :, None], other_t[:, None], closed[0]) + apart(s[:, :, None], other_s[:, None], closed[1])
+        ) / 2
+        return jnp.where(crossing[:, None] & ~np.eye(t.shape[1], dtype=bool)[None], ways, 1)
+
+    inner = [to_meet(t, s)]
+    if same:  # The two parameters change places when one passes the start of a closed spline.
+        inner += [to_meet(s, t), apart(t, s, closed[0])[..., None]]
+    ways = jnp.concatenate(inner, -1)
+    ends = [way[..., None] for u, wraps in zip((t, s), closed, strict=True) if not wraps for way in (u, 1 - u)]
+    costs = -largest(-jnp.concatenate([ways * jnp.minimum(ways / _NEAR, 1), *ends], -1))
+    total = jnp.sum(jnp.where(crossing & (costs > 0), costs, 0), -1)
+    return jnp.where(valid & ((status == int(Status.OK)) | (total > 0)), total, jnp.nan)
+
+
+def _shares(u: Array, knots: Array | None, valid: Array) -> Array:
+    if knots is None:
+        return u
+    first, last = jnp.where(valid, knots[:, 0], 0)[:, None], jnp.where(valid, knots[:, -1], 1)[:, None]
+    return (u - first) / (last - first)
