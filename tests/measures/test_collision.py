@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 
@@ -38,6 +39,34 @@ def test_agrees_with_brute_force_on_timed_rational_curves(rng):
     close(before[:, -1], radius[entering], tolerance(float))
     assert (before[:, :-1] > radius[entering, None]).all()
     collide.assert_matches_differences(f, g, radius, timing)
+
+
+def test_splines_with_corners_and_a_timing_that_turns_back(rng):
+    corners = rng.normal(size=(2, 16, 5, 2))
+    knots, timing = np.cumsum(rng.uniform(0.5, 2, (16, 5)), -1), rng.uniform(0.01, 0.99, (16, 3))
+    timing[0] = 0.1, 1.7, 0.2
+
+    def collide(corners, knots, timing):
+        pieces = jax.numpy.stack([corners[:, :, :-1], corners[:, :, 1:]], -2)
+        return jbez.collide(jbez.Spline(pieces[0], knots), jbez.Spline(pieces[1, :, :3]), 0.5, f_timing=timing)
+
+    def gaps(times):
+        u = knots[:, :1] + np.ptp(knots, axis=1)[:, None] * points_at(timing[..., None], times)[..., 0]
+        f, g = corners @ [1, 1j]
+        return np.abs([np.interp(u[k], knots[k], f[k]) - np.interp(3 * times[k], range(5), g[k]) for k in range(16)])
+
+    differentiated = reference.Differentiated(collide)
+    collides, time, separation, closest_time = differentiated(corners, knots, timing)
+    close(separation, reference.minimum(gaps, 16), 1e-13)
+    close(gaps(closest_time[:, None])[:, 0], separation, 1e-13)
+    np.testing.assert_array_equal(collides, separation <= 0.5)
+    before = gaps(time[:, None] * np.linspace(0, 1, 500))[time > 0]
+    assert len(before) > 4 and (before[:, :-1] > 0.5).all() and not time[~collides].any()
+    close(before[:, -1], 0.5, 1e-13)
+    differentiated.assert_matches_differences(corners, knots, timing)
+    knots[1, 2], corners[1, 2, 3] = 0, np.nan
+    spoiled = differentiated(corners, knots, timing)
+    assert spoiled.collides[1:3].all() and np.isnan(spoiled[1:]).sum(0).tolist() == [0, 3, 3] + [0] * 13
 
 
 def test_shapes():

@@ -66,3 +66,30 @@ def test_l2_norm_of_a_rational_spline():
     close(jax.jit(jbez.norm)(spline), np.sqrt((first + 3 * 4) / 4), 1e-14)
     with pytest.raises(ValueError, match="kind must be one of"):
         jbez.norm(spline, "l1")
+
+
+def test_the_joints_of_a_spline_count(dtype):
+    # An arch, a trough, a level line, and a rise that bends the other way.
+    wave = [[[0, 0], [1, 1], [2, 1], [3, 0]], [[3, 0], [4, -1], [5, -1], [6, -1]], [[6, -1], [7, -1], [8, -1], [9, -1]]]
+    wave = np.array([*wave, [[9, -1], [9, 0], [10, 1], [11, 1]]], dtype)
+    spline = jbez.Spline(wave, [0, 1, 3, 4, 8])
+    extrema, inflections = jax.device_get((jbez.extrema(spline), jbez.inflections(spline)))
+    assert extrema.t.shape == (2, 12) and extrema.count.tolist() == [0, 2] and not extrema.t[~extrema.valid].any()
+    close(extrema.t[1, :2], [0.5, 4], tolerance(dtype))
+    close(inflections.t[inflections.valid], [1, 4], tolerance(dtype))
+    quarter = np.array([[1, 0], [1, 0.55], [0.55, 1], [0, 1]])
+    ring = np.array([quarter @ np.linalg.matrix_power([[0, 1], [-1, 0]], k) for k in range(4)], dtype)
+    for closed, along_x in ((True, [0, 0.5]), (False, [0.5])):
+        t, valid, _, _ = jax.device_get(jbez.extrema(jbez.Spline(ring, closed=closed)))
+        assert t[0, valid[0]].tolist() == along_x and t[1, valid[1]].tolist() == [0.25, 0.75]
+    assert jbez.inflections(jbez.Spline(ring, closed=True)).count == 0
+    assert (jbez.extrema(jbez.Spline(ring, [0, 1, 1, 2, 3])).status == Status.INVALID_INPUT).all()
+
+
+def test_cutting_a_curve_into_a_spline_moves_no_feature(rng):
+    curves = reference.cubics(rng, float)
+    spline = jbez.Spline(jbez.subdivide(curves, 2))
+    for features in (jbez.extrema, jbez.inflections):
+        whole, cut = jax.device_get((features(curves), features(spline)))
+        np.testing.assert_array_equal(cut.count, whole.count)
+        close(cut.t[..., :2], whole.t, 1e-9)
