@@ -1,22 +1,40 @@
-"""`nearest` and `arc_length` on random cubics in float64, against a Python loop over kurbopy.
+"""Measures: warm against kurbopy, and on new glyphs in a new process.
 
-kurbopy's objects are built before the clock starts. Errors are the largest differences from kurbopy at a much finer
-accuracy, on the first curves.
+`nearest` and `arc_length` run on 100,000 random cubics in the unit square, in float64, against a Python loop over
+kurbopy, which uses one core and whose objects are built before the clock starts. Times are the best of several warm
+runs. Errors are the largest differences from kurbopy at an accuracy of 1e-13, on the first 1,000 curves.
+
+Before anything is compiled, `area`, `winding`, `nearest` and `arc_length` measure one glyph and then twelve others,
+contour by contour and with a new number of points each. Reading the glyphs is timed too.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
 import kurbopy
+import matplotlib
 import numpy as np
-from timing import best_times, print_machine, print_table
+from timing import best_times, print_machine, print_table, seconds
 
 import jbez
 
 COUNT, CHECKED = 100_000, 1000
 ACCURACIES, FINEST = (1e-6, 1e-9), 1e-13
+FONT = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSerif.ttf")
+
+
+def measure_glyphs(letters: str) -> list:
+    results = []
+    for letter in letters:
+        glyph = jbez.io.read_font(FONT, letter, size=1)
+        points = np.random.default_rng(0).uniform(size=(ord(letter), 2))
+        results += [jbez.area(glyph), jbez.winding(glyph, points)]
+        for spline in map(glyph.spline, np.unique(glyph.contour)):
+            results += [jbez.nearest(spline, points), jbez.arc_length(spline)]
+    return results
 
 
 def compare(name: str, ours: Callable[[], Any], theirs: Callable[[float, int], Any], repeats: int) -> Iterator[list]:
@@ -30,6 +48,10 @@ def compare(name: str, ours: Callable[[], Any], theirs: Callable[[float, int], A
 
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
+    print_machine()
+    first, more = (seconds(partial(measure_glyphs, letters)) for letters in ("a", "bcdegkmsBQR&"))
+    print_table(["first glyph, s", "12 more, s", "ratio"], [[first, more, more / first]])
+
     rng = np.random.default_rng(0)
     points, queries = rng.uniform(size=(COUNT, 4, 2)), rng.uniform(size=(COUNT, 2))
     cubics = [kurbopy.CubicBez(*(kurbopy.Point(*p) for p in curve)) for curve in points.tolist()]
@@ -44,7 +66,6 @@ def main() -> None:
     def lengths(accuracy: float, count: int) -> np.ndarray:
         return np.array([cubic.arclen(accuracy) for cubic in cubics[:count]])
 
-    print_machine()
     print_table(
         ["query", "kurbopy's accuracy", "kurbopy µs", "its error", "jbez µs", "its error", "speed-up"],
         [
@@ -52,9 +73,6 @@ def main() -> None:
             *compare("arc_length", lambda: jbez.arc_length(curves), lengths, 10),
         ],
     )
-    f, g = curves[:256], curves[256:512] + 0.5
-    times = best_times(partial(jbez.distance, f, g), partial(jbez.hausdorff, f, g), repeats=2)
-    print_table(["query", "ms a pair"], zip(["distance", "hausdorff"], [t / len(f) * 1e3 for t in times], strict=True))
 
 
 if __name__ == "__main__":

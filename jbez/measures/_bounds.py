@@ -8,9 +8,9 @@ from jax import Array, lax
 
 from jbez._core.batching import array_namespace, batched
 from jbez._core.indexing import first_lowest, take
-from jbez._core.numerics import epsilon, largest, safe_norm, unit
+from jbez._core.numerics import epsilon, largest, safe_divide, safe_norm, safe_sqrt, unit
 from jbez._solvers.implicit import at_optimum
-from jbez.bernstein._internal import LIGHT_TILE, TILE, follow_root, sign_changes
+from jbez.bernstein._internal import LIGHT_TILE, TILE, follow_root, raise_degree, sign_changes
 from jbez.curves import Bezier
 from jbez.curves._internal import Box, DrawingLike, tangent_polynomial
 from jbez.measures._drawings import as_figure
@@ -46,7 +46,10 @@ def bounding_box(curve: DrawingLike, *, per: str | None = None) -> Box:
 @measure()
 def _box(figure: Figure, *, tight: bool) -> Box:
     pieces, ok = figure.pieces, figure.spread(figure.ordered())
-    box = _tight_box(pieces, ok, *_search_turns(pieces)) if tight else _control_box(pieces, ok)
+    if tight:
+        box = _tight_box(pieces, ok, None if pieces.weights is None and pieces.degree <= 3 else _search_turns(pieces))
+    else:
+        box = _control_box(pieces, ok)
     if not isinstance(figure, Row):
         return box
     lower, upper = array_namespace(box)[1]
@@ -72,20 +75,31 @@ def _coordinates(curve: Bezier) -> tuple[Bezier, Array]:
 
 
 @batched(0, tile=TILE, differentiable=False)
-def _search_turns(curve: Bezier) -> tuple[Array, Array]:
-    """Where each coordinate turns round, `(d, k)`, and which of those slots are in use."""
+def _search_turns(curve: Bezier) -> Array:
+    """Where each coordinate turns round, `(d, k)`, padded with ones."""
     slope = tangent_polynomial(_coordinates(sound(curve)[0])[0])[..., 0]
-    found = sign_changes(lax.collapse(slope, 0, 2).T)
-    t, direction = (array.T.reshape(slope[..., 1:].shape) for array in found)
-    return t, (direction != 0) & (t > 0) & (t < 1)
+    return sign_changes(lax.collapse(slope, 0, 2).T).t.T.reshape(slope[..., 1:].shape)
 
 
-@batched(0, 0, 2, 2, tile=LIGHT_TILE)
-def _tight_box(curve: Bezier, ok: Array, t: Array, inside: Array) -> Box:
+def _quadratic_roots(coefficients: Array) -> Array:
+    """`(..., 2)`, by the formula that avoids cancellation; zero in place of a root that is missing or double."""
+    first, middle, last = jnp.unstack(raise_degree(coefficients, 2), axis=-1)
+    a, b = first - 2 * middle + last, first - middle
+    square = middle * middle - first * last
+    far = b + jnp.copysign(safe_sqrt(square), b)
+    return jnp.where((square > 0)[..., None], jnp.stack([safe_divide(far, a), safe_divide(first, far)], -1), 0)
+
+
+@batched(0, 0, 2, tile=LIGHT_TILE)
+def _tight_box(curve: Bezier, ok: Array, t: Array | None) -> Box:
+    """`t` holds the turns, except for a polynomial curve up to degree 3."""
     curve, ok = sound(curve, ok)
     moved, scale = _coordinates(curve)
     start, end = curve.points[:, 0, :, None], curve.points[:, -1, :, None]
-    t = follow_root(tangent_polynomial(moved)[..., None, :, 0], t, inside)
+    slope = tangent_polynomial(moved)[..., 0]
+    t = _quadratic_roots(lax.stop_gradient(slope)) if t is None else t
+    inside = (t > 0) & (t < 1)
+    t = follow_root(slope[..., None, :], jnp.where(inside, t, 0), inside)
     turns = start + scale[..., None] * at_optimum(position, moved[..., None], t)[..., 0]
     return or_nan(ok, _box_of(jnp.concatenate([jnp.where(inside, turns, start), start, end], -1)))
 

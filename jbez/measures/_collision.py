@@ -13,14 +13,13 @@ from jbez._core.numerics import epsilon, power_of_two_below, safe_divide, safe_n
 from jbez._solvers.implicit import follow_zero
 from jbez._solvers.newton import Probe, solve_bracketed
 from jbez.bernstein import product, roots
-from jbez.bernstein._internal import LIGHT_TILE, TILE, _casteljau, as_coefficients, lerp
+from jbez.bernstein._internal import LIGHT_TILE, TILE, _casteljau, as_coefficients, lerp, raise_degree
 from jbez.curves import Bezier, Spline
 from jbez.curves._internal import CurveLike, as_curve_or_spline, broadcast_curve, from_homogeneous, homogeneous
 from jbez.measures._bounds import bounding_box
 from jbez.measures._figures import Figure, Row, path_figure
 from jbez.measures._glue import bisect, held, pick, pick_curves
 from jbez.measures._optima import follow_optimum, motion, optimum_of_tile, position
-from jbez.measures._pairs import difference
 from jbez.measures._pieces import check_pair, or_nan, sound
 
 
@@ -146,7 +145,23 @@ def _gap(
     origin = lax.stop_gradient(f.points[:, :1])
     scale = power_of_two_below(jnp.abs(jnp.concatenate([f.points, g.points], 1) - origin).max((1, 2)))
     f, g = (Bezier((x.points - origin) / scale[:, None, None], x.weights) for x in (f, g))
-    return difference(_retimed(f, f_timing, f_ok), _retimed(g, g_timing, g_ok)), scale, f_ok & g_ok
+    return _difference(_retimed(f, f_timing, f_ok), _retimed(g, g_timing, g_ok)), scale, f_ok & g_ok
+
+
+def _difference(f: Bezier, g: Bezier) -> Bezier:
+    """The curve f(t) - g(t)."""
+
+    def times_weights(rows: Array, other: Bezier) -> Array:
+        return rows if other.weights is None else product(rows, other.weights[..., None, :])
+
+    a, b = (times_weights(jnp.swapaxes(homogeneous(x), -1, -2), y) for x, y in ((f, g), (g, f)))
+    degree = max(a.shape[-1], b.shape[-1]) - 1
+    a, b = (jnp.swapaxes(raise_degree(rows, degree), -1, -2) for rows in (a, b))
+    points = a[..., : f.dim] - b[..., : f.dim]
+    if f.weights is None and g.weights is None:
+        return Bezier(points)
+    weights = jnp.broadcast_to((b if f.weights is None else a)[..., -1:], (*points.shape[:-1], 1))
+    return from_homogeneous(jnp.concatenate([points, weights], -1), True)
 
 
 def _retimed(curve: Bezier, timing: Array | None, ok: Array) -> Bezier:

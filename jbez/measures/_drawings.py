@@ -1,6 +1,6 @@
 """Drawings as figures: whole, or in groups of curves. Curve k takes the parameters from k up to k + 1."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +18,8 @@ from jbez.measures._glue import held, pick, pick_curves
 class Whole(Row):
     """One figure of all the curves. The labels are by piece; `number` is the curve's, and -1 for a stand-in."""
 
-    _data = ("pieces", "number", "contour", "element", "shut", "even_odd")
-    _static = ()
+    _data: ClassVar[tuple[str, ...]] = ("pieces", "number", "contour", "element", "shut", "even_odd")
+    _static: ClassVar[tuple[str, ...]] = ()
     number: Any
     contour: Any
     element: Any

@@ -128,7 +128,7 @@ def _follow_features(
     curve, ok = sound(curve, ok)
     t = follow_roots(_polynomials(curve, bends)[0], t, simple)
     valid &= ok[:, None, None]
-    t = within(*(array[:, None, None] for array in (low, high)), t, ok[:, None, None])
+    t = within(low[:, None, None], high[:, None, None], t, ok[:, None, None])
     count = valid.sum(-1, jnp.int32)
     return Roots(jnp.where(valid, t, 0), valid, count, jnp.broadcast_to(status_of(ok)[:, None], count.shape))
 

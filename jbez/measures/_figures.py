@@ -7,7 +7,7 @@ the glue in between, which NumPy runs wherever the values are concrete.
 from collections.abc import Callable
 from functools import partial, wraps
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,8 @@ from jbez.measures._glue import held, pick, pick_curves, running_max
 
 # For the pairs of a query and a piece that are in memory at once. Fewer would mean more calls from Python.
 _PAIR_BYTES = 2**25
+# Up to here, compiling programs for lines takes far longer than measuring them as quadratics.
+_GLYPH_PIECES = 256
 
 
 class Loops(NamedTuple):
@@ -42,7 +44,7 @@ class Figure(Pytree):
     Arrays "by piece" have the batch of `pieces`, and arrays "by figure" the batch `shape`; more axes may come first.
     """
 
-    _data = ("pieces",)
+    _data: ClassVar[tuple[str, ...]] = ("pieces",)
     pieces: Bezier
 
     def __init__(self, *fields: Any) -> None:
@@ -95,8 +97,8 @@ class Figure(Pytree):
 class Row(Figure):
     """A batch of splines, whose pieces lie along one more axis."""
 
-    _data = ("pieces", "knots")
-    _static = ("closed",)
+    _data: ClassVar[tuple[str, ...]] = ("pieces", "knots")
+    _static: ClassVar[tuple[str, ...]] = ("closed",)
     knots: Any
     closed: bool
 
@@ -109,7 +111,7 @@ class Row(Figure):
         return self.pieces.shape[-1]
 
     def with_pieces(self, pieces: Bezier) -> "Row":
-        """The same figures made of other pieces, a whole number for each present one. The parameters are lost."""
+        """The same figures made of other pieces, a whole number for each present one. More lose the parameters."""
         return Row(pieces, self.knots, self.closed)
 
     def ordered(self) -> Any:
@@ -164,6 +166,18 @@ class Row(Figure):
 
 def path_figure(path: Bezier | Spline) -> Figure:
     return Row(path.pieces, path.knots, path.closed) if isinstance(path, Spline) else Figure(path)
+
+
+def lines_as_quadratics(figure: Figure) -> Figure:
+    """In a plain call, a small polygon raised to degree 2, so that it shares the programs of other glyphs."""
+    if not isinstance(figure, Row) or figure.pieces.degree != 1 or prod(figure.pieces.shape) > _GLYPH_PIECES:
+        return figure
+    xp, lines = array_namespace(figure.pieces)
+    if xp is not np or lines.weights is not None:
+        return figure
+    with np.errstate(invalid="ignore"):
+        middle = (lines.points / 2).sum(-2)
+    return figure.with_pieces(Bezier(np.insert(lines.points, 1, middle, -2)))
 
 
 def runs_of(changes: Any) -> tuple[Any, Any]:

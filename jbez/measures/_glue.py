@@ -21,8 +21,10 @@ def pick(values: Any, index: Any, trailing: int = 0) -> Any:
     xp, (values, index) = array_namespace((values, index))
     batch = values.shape[: values.ndim - trailing - 1]
     if xp is not np:
+        # `measure` hides explicit sharding, except that of a mapped axis, which a gather cannot settle by itself.
+        layout = jax.P() if jax.sharding.get_abstract_mesh().explicit_axes else None
         return values.at[(*xp.indices(batch, np.int32, sparse=True), index)].get(
-            mode="promise_in_bounds", wrap_negative_indices=False
+            mode="promise_in_bounds", wrap_negative_indices=False, out_sharding=layout
         )
     size, own = values.shape[len(batch)], values.shape[len(batch) + 1 :]
     rows = np.arange(np.prod(batch, dtype=int)).reshape(batch)
@@ -32,7 +34,7 @@ def pick(values: Any, index: Any, trailing: int = 0) -> Any:
 def pick_curves(choose: Callable[..., Any], curves: Bezier) -> Bezier:
     """The curves that `choose(array, trailing=...)` selects."""
     weights = None if curves.weights is None else choose(curves.weights, trailing=1)
-    return jax.tree.structure(curves).unflatten(jax.tree.leaves([choose(curves.points, trailing=2), weights]))
+    return jax.tree.unflatten(jax.tree.structure(curves), jax.tree.leaves([choose(curves.points, trailing=2), weights]))
 
 
 def running_max(values: Any) -> Any:

@@ -13,7 +13,7 @@ from jbez.bernstein._internal import LIGHT_TILE
 from jbez.curves import Bezier
 from jbez.curves._internal import DrawingLike
 from jbez.measures._drawings import as_figure, as_query
-from jbez.measures._figures import Figure, Row, measure
+from jbez.measures._figures import Figure, Row, lines_as_quadratics, measure
 from jbez.measures._glue import Sums, bisect, held
 from jbez.measures._pieces import or_nan, sound
 from jbez.measures._speed import Stretches, prepare, search_stretches
@@ -36,13 +36,13 @@ def arc_length(curve: DrawingLike, a: Any = None, b: Any = None, *, per: str | N
 
 @measure(0, 0)
 def _arc_length(figure: Figure, a: Array | None, b: Array | None) -> Array:
+    figure = lines_as_quadratics(figure)
     cuts, ok = search_stretches(figure.pieces), figure.ordered()
     if a is None and b is None:
         return figure.total(_length(figure.pieces, cuts, figure.spread(ok), None, None))
     if not isinstance(figure, Row):
-        return _length(
-            figure.pieces, cuts, ok, *(t if t is not None else figure.span(0)[k] for k, t in enumerate((a, b)))
-        )
+        start, end = figure.span(0)
+        return _length(figure.pieces, cuts, ok, start if a is None else a, end if b is None else b)
 
     lengths = _length(figure.pieces, cuts, np.True_, None, None)
     xp, lengths = array_namespace(lengths)

@@ -11,7 +11,7 @@ from jbez.bernstein._internal import LIGHT_TILE, TILE
 from jbez.curves import Bezier, evaluate
 from jbez.curves._internal import DrawingLike
 from jbez.measures._drawings import as_figure, as_point
-from jbez.measures._figures import Figure, measure, over_queries
+from jbez.measures._figures import Figure, lines_as_quadratics, measure, over_queries
 from jbez.measures._optima import follow_optimum, optimum_of_tile
 from jbez.measures._pieces import finite_point, or_nan, relative_to, sound, within
 
@@ -37,6 +37,7 @@ def nearest(curve: DrawingLike, point: Any, *, per: str | None = None) -> Neares
 
 @measure(1)
 def _nearest(figure: Figure, point: Array) -> Nearest:
+    figure = lines_as_quadratics(figure)
     index, t = search_nearest(figure, point)
     t, foot, distance = _follow_foot(figure.piece(index), figure.ordered(), *figure.span(index), point, t)
     return Nearest(figure.unless_empty(t, 0), figure.unless_empty(foot, 0, 1), figure.unless_empty(distance, np.inf))

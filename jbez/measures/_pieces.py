@@ -8,11 +8,9 @@ from jax import Array, lax
 
 from jbez._core.batching import batched
 from jbez._core.checks import broadcast_batches
-from jbez._core.indexing import take
 from jbez._core.numerics import power_of_two_below
 from jbez.bernstein._internal import LIGHT_TILE, lerp
 from jbez.curves import Bezier, Spline
-from jbez.curves._internal import broadcast_curve, knot_spans
 
 Path: TypeAlias = Bezier | Spline
 State = TypeVar("State")
@@ -49,15 +47,6 @@ def sound(curve: Bezier, ok: Array | bool = True) -> tuple[Bezier, Array]:
     return Bezier(points, weights / power_of_two_below(weights.max(-1, keepdims=True))), valid
 
 
-def pieces_of(path: Path) -> tuple[Bezier, Array]:
-    """The `sound` pieces, with batch `(..., m)`, and whether each path is sound as a whole."""
-    pieces = path.pieces if isinstance(path, Spline) else path[..., None]
-    ok = is_valid(pieces).all(-1)
-    if isinstance(path, Spline):
-        ok &= jnp.isfinite(knot_spans(path.knots)).all(-1)
-    return sound(pieces, ok[..., None])[0], ok
-
-
 def within(low: Array, high: Array, t: Array, ok: Array) -> Array:
     """The parameter at the share `t` of a span, which rounding does not take outside it."""
     low, high = jnp.where(ok, low, 0), jnp.where(ok, high, 1)
@@ -87,14 +76,3 @@ def unit_sized(curve: Bezier) -> tuple[Bezier, Array]:
     """The curve divided by a power of two that brings its largest coordinate into [1, 2), and that power."""
     scale = power_of_two_below(jnp.max(jnp.abs(curve.points), (-2, -1)))
     return Bezier(curve.points / scale[..., None, None], curve.weights), scale
-
-
-def take_piece(pieces: Bezier, index: Array) -> Bezier:
-    if pieces.shape[-1] == 1:
-        return broadcast_curve(pieces[..., 0], jnp.broadcast_shapes(pieces.shape[:-1], index.shape))
-    return Bezier(take(pieces.points, index, 2), None if pieces.weights is None else take(pieces.weights, index, 1))
-
-
-def path_parameter(path: Path, index: Array, t: Array) -> Array:
-    """The parameter on the whole path of `t` on its piece `index`."""
-    return lerp(take(path.knots, index), take(path.knots, index + 1), t) if isinstance(path, Spline) else t

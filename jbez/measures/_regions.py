@@ -11,7 +11,7 @@ from jbez.bernstein._internal import LIGHT_TILE, TILE, lerp, normalised, prober,
 from jbez.curves import Bezier
 from jbez.curves._internal import DrawingLike, homogeneous
 from jbez.measures._drawings import as_figure, as_point
-from jbez.measures._figures import Figure, Row, measure, over_queries
+from jbez.measures._figures import Figure, Row, lines_as_quadratics, measure, over_queries
 from jbez.measures._glue import held
 from jbez.measures._optima import motion
 from jbez.measures._pieces import finite_point, or_nan, relative_to, sound
@@ -37,6 +37,7 @@ def area(outline: DrawingLike, *, per: str | None = None) -> Array:
 
 @measure()
 def _area(figure: Figure) -> Array:
+    figure = lines_as_quadratics(figure)
     if not isinstance(figure, Row):
         return _swept_area(figure.pieces, figure.ordered(), None, None)
     _, (points, first) = held((figure.pieces.points, figure.loops().first))
@@ -71,6 +72,7 @@ def winding(outline: DrawingLike, point: Any, *, per: str | None = None) -> Arra
 
 @measure(1)
 def _winding(figure: Figure, point: Array) -> Array:
+    figure = lines_as_quadratics(figure)
     return over_queries(lambda figure, point: figure.total(crossings(figure, point)), figure, point)
 
 

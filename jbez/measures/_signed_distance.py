@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jbez._core.batching import array_namespace, batched
 from jbez._core.checks import check_choice
@@ -14,7 +14,7 @@ from jbez.bernstein._internal import LIGHT_TILE, raise_degree
 from jbez.curves import Bezier, elevate, tangent
 from jbez.curves._internal import DrawingLike
 from jbez.measures._drawings import Groups, Whole, as_figure, as_point
-from jbez.measures._figures import Figure, Row, measure, over_queries
+from jbez.measures._figures import Figure, Row, lines_as_quadratics, measure, over_queries
 from jbez.measures._glue import held, neighbours, pick_curves
 from jbez.measures._nearest import search_nearest
 from jbez.measures._optima import follow_optimum, position
@@ -45,6 +45,7 @@ def signed_distance(outline: DrawingLike, point: Any, *, fill_rule: str | None =
 
 @measure(1)
 def _signed_distance(figure: Figure, point: Array, *, fill_rule: str | None) -> Array:
+    figure = lines_as_quadratics(figure)
     row = figure.as_row()
     edges = _edges(row)
     index, t = search_nearest(edges, point)
@@ -102,42 +103,49 @@ def _extent_and_size(edge: Bezier) -> tuple[Array, Array]:
 def _step_aside(
     edge: Bezier, solid: Array, before: Bezier, after: Bezier, point: Array, t: Array
 ) -> tuple[Array, Array, Array]:
-    """Whether `point` is on the outline; the unit vector that leads off it; the point at which to test the fill.
-
-    The vector points to the wider side of the nearer corner, where a step cannot reach the corner's other edge.
-    """
-    point, late, eps = finite_point(point)[0], t > 0.5, epsilon(t.dtype)
-
-    def choose(first: Array, a: Bezier, b: Bezier) -> Bezier:
-        return jax.tree.map(lambda x, y: jnp.where(first.reshape(-1, *[1] * (x.ndim - 1)), x, y), a, b)
-
-    three = choose(solid & late, edge, before), edge, choose(solid & ~late, edge, after)
-    curves = sound(jax.tree.map(lambda *arrays: jnp.stack(arrays), *three))[0]
-    arriving, along, leaving = tangent(curves, jnp.stack([jnp.ones_like(t), t, jnp.zeros_like(t)]))
-    seen = relative_to(curves, point)
-    sizes = jnp.abs(seen.points).max((-2, -1))
+    """Whether `point` is on the outline; if so, the unit vector that leads off it; where to test the fill."""
+    point, eps = finite_point(point)[0], epsilon(t.dtype)
+    before, edge, after = (sound(curve)[0] for curve in (before, edge, after))
+    seen = [relative_to(curve, point) for curve in (before, edge, after)]
+    sizes = jnp.stack([jnp.abs(curve.points).max((1, 2)) for curve in seen])
     rounding = eps * jnp.where(solid, sizes[1], sizes.max(0))
     touching = jnp.abs(position(seen[1], t)).max(-1) <= _TOUCHING * rounding
-    step = _STEP * rounding + 4 * eps * jnp.abs(point).max(-1)
+    step = jnp.where(touching, _STEP * rounding + 4 * eps * jnp.abs(point).max(-1), 0)
+    end = jnp.where((t > 0.5)[:, None], seen[1].points[:, -1], seen[1].points[:, 0])
+    cornered = ~solid | (jnp.abs(end).max(-1) <= step)
+    aside = lax.cond(touching.any(), _wide_side, lambda *_: 0 * point, before, edge, after, t, solid, cornered)
+    return touching, aside, point + step[:, None] * aside
 
-    def wide_side(direction: Array) -> Array:
+
+def _wide_side(before: Bezier, edge: Bezier, after: Bezier, t: Array, solid: Array, cornered: Array) -> Array:
+    """The edge's normal, or the bisector if `cornered`, on the wider side of the nearer corner.
+
+    On that side a step cannot reach the corner's other edge, however sharp it is.
+    """
+
+    def edge_or(other: Bezier, own: Array) -> Bezier:
+        return jax.tree.map(lambda x, y: jnp.where(own.reshape(-1, *[1] * (x.ndim - 1)), x, y), edge, other)
+
+    three = edge_or(before, solid & (t > 0.5)), edge, edge_or(after, solid & (t <= 0.5))
+    curves = jax.tree.map(lambda *arrays: jnp.stack(arrays), *three)
+    arriving, along, leaving = tangent(curves, jnp.stack([jnp.ones_like(t), t, jnp.zeros_like(t)]))
+
+    def turned(direction: Array) -> Array:
         left = jnp.stack([-direction[:, 1], direction[:, 0]], -1)
         return jnp.where((cross(arriving, leaving) > 0)[:, None], -left, left)
 
     # Both terms lie along the bisector; the first vanishes at a spike, and the second at a smooth joint.
-    bisector = unit(wide_side(arriving + leaving) + (arriving - leaving))
-    corner = jnp.where(late[:, None], seen.points[1, :, -1], seen.points[1, :, 0])
-    aside = jnp.where((~solid | (jnp.abs(corner).max(-1) <= step))[:, None], bisector, wide_side(along))
-    return touching, aside, point + jnp.where(touching, step, 0)[:, None] * aside
+    return jnp.where(cornered[:, None], unit(turned(arriving + leaving) + (arriving - leaving)), turned(along))
 
 
 def _is_filled(figure: Figure, by_piece: Array, fill_rule: str | None) -> Any:
     """By figure, whether a point with these `crossings` is inside."""
+    fills = figure
     if isinstance(figure, Whole):
         fills = figure if isinstance(figure, Groups) else figure.fills()
         turns, even_odd = fills.total(by_piece), fills.pick(fills.even_odd, fills.ends()[0])
     else:
-        fills, turns, even_odd = figure, figure.total(by_piece), np.False_
+        turns, even_odd = figure.total(by_piece), np.False_
     xp, (turns, even_odd) = array_namespace(
         (turns, even_odd if fill_rule is None else np.bool_(fill_rule == "evenodd"))
     )

@@ -222,3 +222,14 @@ def test_per_is_checked():
         jbez.arc_length(drawing(), 0.5, per="element")
     with pytest.raises(ValueError, match="needs concrete contours"):
         jax.jit(lambda figure: jbez.area(figure, per="contour"))(drawing())
+
+
+def test_a_glyph_of_lines_shares_the_programs_of_quadratic_ones():
+    def measure(points):
+        glyph = jbez.Drawing(np.float32(points), 0)
+        return jbez.area(glyph), jbez.arc_length(glyph), jbez.winding(glyph, [3, 1]), *jbez.nearest(glyph, [5, 1])[::2]
+
+    measure(POINTS[:, :3])
+    with compilations() as compiled:
+        close(measure([[[0, 0], [4, 0]], [[4, 0], [4, 3]], [[4, 3], [0, 0]]]), [6, 12, 1, 4 / 3, 1], 1e-5)
+    assert compiled == []
