@@ -154,6 +154,13 @@ def test_the_batch_neither_compiles_nor_changes_which_meeting_is_reported(rng):
     close(distance(f[:24], g[:24]), np.array(whole)[:, :24], 1e-9)
 
 
+def test_second_derivatives_of_distance(rng):
+    f, g, direction = rng.normal(size=(3, 24, 4, 2))
+    gradient = jax.grad(lambda f: jbez.distance(f, g + [1, 3]).distance.sum())
+    after, before = (np.asarray(gradient(f + step * direction)) for step in (1e-6, -1e-6))
+    close(jax.jvp(gradient, (f,), (direction,))[1], (after - before) / 2e-6, 1e-6)
+
+
 def test_high_degrees_and_dimensions_with_the_settings_of_an_accelerator(rng):
     f, g = pairs(rng, np.float64, [1, 2])
     embedding = np.linalg.qr(rng.normal(size=(5, 2)))[0].T
