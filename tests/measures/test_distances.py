@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jbez
 from jbez._core.platforms import Platform, tuned_for
@@ -209,6 +210,15 @@ def test_bad_input_spoils_neither_the_batch_nor_a_shared_gradient(rng):
         found, right = (np.array(measure(x, g), ndmin=2) for x in (broken, f))
         assert np.isnan(found[:, -2:]).all() and not np.any(measure.gradients(broken, g)[1][-2:])
         close(found[-1, :-2], right[-1, :-2], 1e-13)
+
+
+@pytest.mark.parametrize("measure", [lambda f, g: jbez.distance(f, g).distance, jbez.hausdorff])
+def test_a_batch_of_splines_stays_sharded_when_it_is_padded(rng, measure):
+    mesh = jax.make_mesh((2,), ("batch",), (AxisType.Explicit,))
+    splines = jax.device_put(jbez.Spline(rng.random((2, 3, 4, 2))), NamedSharding(mesh, PartitionSpec("batch")))
+    drawing = jbez.Drawing(rng.random((5, 4, 2)))
+    with jax.set_mesh(mesh):
+        assert jax.jit(measure).eval_shape(splines, drawing).sharding.spec == PartitionSpec("batch")
 
 
 def test_shapes():

@@ -19,7 +19,8 @@ from jbez.curves._internal import CurveLike, as_curve_or_spline
 # In a plain call the pieces are padded to the first of 64, 1024, ... that holds them, so that few programs compile.
 # Padding is copied but never searched.
 _FIRST_CAPACITY, _GROWTH = 64, 16
-# Pairs in a pool, on a CPU and on an accelerator. More would fill its last rounds better, but slow down a small call.
+# Pairs, and padded pieces, in a pool on a CPU and on an accelerator. More would fill its last rounds better, but slow
+# down a small call.
 _PAIRS, _PIECES = (640, 2**17), (2**12, 2**20)
 # Boxes that a search may spend on the way to rounding: a few times what the hardest isolated optimum needs.
 _PATIENCE, _PATIENCE_A_PIECE = 1024, 512
@@ -39,8 +40,12 @@ class Path(NamedTuple):
         xp, path = array_namespace(self)
 
         def pad(array: Any) -> Any:
-            widths = [(0, (capacity - count) * (axis == len(batch))) for axis in range(array.ndim)]
-            return xp.pad(array, widths, "edge" if count else "constant")
+            # Not by `pad`, which also slices the axes of the batch, and fails where they are sharded.
+            shape = (*batch, capacity - count, *array.shape[len(batch) + 1 :])
+            if count == 0:
+                return xp.zeros(shape, array.dtype)
+            last = array[(slice(None),) * len(batch) + (slice(-1, None),)]
+            return xp.concatenate([array, xp.broadcast_to(last, shape)], len(batch))
 
         return jax.tree.map(pad, path)
 
@@ -73,11 +78,12 @@ class Pairs:
     """Two batches of paths, checked to have one dimension and to broadcast."""
 
     def __init__(self, f: CurveLike | Spline | Drawing, g: CurveLike | Spline | Drawing) -> None:
-        paths, self.own_axes = zip(_as_path(f, "f"), _as_path(g, "g"), strict=True)
+        (first, f_axes), (second, g_axes) = _as_path(f, "f"), _as_path(g, "g")
+        paths, self.own_axes = (first, second), (f_axes, g_axes)
         f_shape, g_shape = shapes = [path.points.shape for path in paths]
         if f_shape[-1] != g_shape[-1]:
             raise ValueError(f"f and g must have the same dimension, got {f_shape[-1]} and {g_shape[-1]}")
-        broadcast_batches(f=f_shape[: -self.own_axes[0]], g=g_shape[: -self.own_axes[1]])
+        broadcast_batches(f=f_shape[:-f_axes], g=g_shape[:-g_axes])
         counts = [shape[-3] if own == 3 else 1 for shape, own in zip(shapes, self.own_axes, strict=True)]
         self.capacity, growth = (_FIRST_CAPACITY, _GROWTH) if is_plain([]) and 3 in self.own_axes else (1, 2)
         while self.capacity < max(counts):
