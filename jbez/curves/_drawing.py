@@ -8,7 +8,7 @@ from jax import Array
 
 from jbez._core.batching import is_traced
 from jbez._core.checks import float_type
-from jbez._core.numerics import without_derivatives
+from jbez._core.numerics import epsilon, without_derivatives
 from jbez._core.pytree import Pytree
 from jbez.curves._bezier import Bezier, CurveLike, as_curve
 from jbez.curves._box import Box
@@ -195,6 +195,11 @@ def checked_drawing(drawing: Drawing) -> Drawing:
     sound = as_curve(drawing.curves) is drawing.curves and drawing.contour.dtype == np.int32
     if sound:
         return drawing
+    numbers = drawing.contour, drawing.element
+    if drawing.contour.dtype.itemsize == 2 and not is_traced(numbers):
+        exact = 2 / epsilon(drawing.contour.dtype) if drawing.contour.dtype.kind not in "iu" else np.inf
+        if np.asarray(numbers, float).max(initial=0) >= exact:
+            raise ValueError(f"a cast to {drawing.contour.dtype} rounded the drawing's numbering; cast only its floats")
     return drawing.replace(paint=drawing.paint and drawing.paint._replace(even_odd=drawing.paint.even_odd != 0))
 
 

@@ -111,6 +111,8 @@ def test_half_precision_is_computed_in_float32(half):
     for found in (curve(0.3), jbez.sample(cast, [0.3])[0, 0], jbez.reverse(cast).spline(0)(0.7)):
         assert found.dtype == np.float32
         np.testing.assert_allclose(found, [1.8, 2.8], 1e-6)
+    with pytest.raises(ValueError, match="cast only its floats"):
+        jbez.reverse(jax.tree.map(lambda leaf: np.asarray(leaf, half), jbez.Drawing(np.ones((3000, 2, 2)))))
 
 
 def test_a_ph_curve_will_do_for_a_curve():

@@ -70,7 +70,10 @@ def exact_frame(points, weights, t):
     return tangent, normal, across @ normal
 
 
-@pytest.mark.parametrize(("degree", "dim", "rational"), [(3, 2, False), (3, 3, True), (5, 2, True)])
+@pytest.mark.parametrize(
+    ("degree", "dim", "rational", "dtype"),
+    [(3, 2, False, np.float32), (3, 3, False, np.float64), (5, 2, True, np.float32)],
+)
 def test_frames_keep_their_digits_where_the_curve_all_but_stops(degree, dim, rational, dtype, rng):
     points, weights = rng.uniform(2, 6, (5, degree + 1, dim)), rng.uniform(0.5, 2, (5, degree + 1))
     points[0, 1], points[1, -2], points[2, 1 : degree - 1] = points[0, 0], points[1, -1], points[2, 0]

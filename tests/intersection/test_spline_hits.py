@@ -190,6 +190,8 @@ def test_a_drawing_is_one_figure_whose_parameter_counts_its_curves(rng):
     np.testing.assert_allclose(sorted(level.points[:, 0]), [0, 1, 2, 2], atol=1e-12)
     for t, points in ((own.t, own.points), (own.s, own.points), (level.t, level.points)):
         np.testing.assert_allclose(jbez.evaluate(drawing, t), points, atol=1e-12)
+    blank = drawing.select(drawing.element < 0)
+    assert not any(np.any(field) for field in jbez.intersect(SQUARE, blank))
 
 
 def test_batches_broadcast():

@@ -16,7 +16,7 @@ from jbez._core.batching import array_namespace, as_jax, is_traced, shardwise
 from jbez._core.checks import broadcast_batches, check_integer
 from jbez._core.numerics import with_value, without_derivatives
 from jbez.curves import Bezier, Drawing, Spline
-from jbez.curves._internal import DrawingLike, as_figure, as_parametrized, runs_of
+from jbez.curves._internal import DrawingLike, as_figure, map_arrays, runs_of
 from jbez.intersection._hits import Hits
 from jbez.intersection.paths._merging import Choice, Paths, blanked, choose
 
@@ -58,8 +58,11 @@ def _as_path(value: DrawingLike, name: str) -> tuple[Spline, Any]:
     """A spline, and the numbers of its pieces' contours. In a drawing, each has a joint if its ends meet."""
     figure = as_figure(value, name, 2)
     if isinstance(figure, Drawing):
-        path: Any = as_parametrized(figure, name)
-        return Spline(path.pieces, path.knots, closed=True), figure.contour
+        # An empty drawing is searched as a point, and its empty `contour` then blanks the hits.
+        curves = (
+            figure.curves if len(figure) else Bezier(np.zeros((1, figure.curves.degree + 1, 2), figure.curves.dtype))
+        )
+        return Spline(curves, np.arange(len(curves) + 1), closed=True), figure.contour
     spline = figure if isinstance(figure, Spline) else Spline(figure[..., None])
     return spline, np.zeros(spline.pieces.shape[-1], np.int32)
 
@@ -80,6 +83,9 @@ def _merge(*arguments: Any, max_hits: int | None) -> Hits:
 
     Without a second path, there are either loops or a line.
     """
+    contours = [np.zeros(1, np.int32) if c is not None and not len(c) else c for c in arguments[4:]]
+    if any(used is not given for used, given in zip(contours, arguments[4:], strict=True)):
+        return map_arrays(lambda xp, array: xp.zeros_like(array), _merge(*arguments[:4], *contours, max_hits=max_hits))
     xp, fixed = array_namespace(without_derivatives(arguments))
     if xp is np and fixed[0 if fixed[1] is None else 1].t.size:
         with np.errstate(all="ignore"):  # Invalid paths have a status to tell of them.
@@ -157,10 +163,9 @@ def _deliver(xp: Any, choice: Choice, hits: Any, loops: Any, f: Spline, g: Splin
         low, high = (blanked(xp, choice.valid, knots[owner, piece + k]) for k in (0, 1))
         u = (1 - t) * low + t * high
         # The parameter at which a contour of a drawing ends belongs to the next.
-        limit = without_derivatives((high, low))
-        top = xp.where(
-            contour[piece] == contour[xp.minimum(piece + 1, len(contour) - 1)], limit[0], xp.nextafter(*limit)
-        )
+        end, start = without_derivatives((high, low))
+        goes_on = contour[piece] == contour[xp.minimum(piece + 1, len(contour) - 1)]
+        top = xp.where(goes_on, end, xp.nextafter(end, start))
         return np.clip(u, low, top) if xp is np else with_value(u, jnp.clip(u, low, top))
 
     t = in_knots(f, contours[0], choice.i, t)
@@ -169,18 +174,8 @@ def _deliver(xp: Any, choice: Choice, hits: Any, loops: Any, f: Spline, g: Splin
     elif g is not None:
         s = in_knots(g, contours[1], choice.j, s)
     count = choice.valid.sum(-1, dtype=np.int32)
-    found = Hits(
-        t,
-        s,
-        points,
-        choice.t_interval,
-        choice.s_interval,
-        choice.kind,
-        choice.valid,
-        count,
-        choice.status,
-        choice.overlap,
-    )
+    kept = {name: getattr(choice, name) for name in Hits._fields if name in Choice._fields}
+    found = Hits(t, s, points, count=count, **kept)
     return jax.tree.map(lambda array: array.reshape(batch + array.shape[1:]), found)
 
 
