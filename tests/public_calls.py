@@ -93,7 +93,7 @@ CALLS = {
     "geometric_spline": lambda points, t: jbez.geometric_spline(points, bias=t[..., None]),
     "interpolating_spline": lambda points: jbez.interpolating_spline(points, knots="chord"),
     "smoothness": lambda spline, t: jbez.smoothness(spline, 1, tol=t),
-    "ph_hermite": lambda point: jbez.ph_hermite((0, 0), point, (1, 1), (1, -1)),
+    "ph_hermite": lambda point: jbez.ph_hermite(point, (3, 0), (1, 1), (1, -1)),
     "ph_length": lambda ph, t: jbez.ph_length(ph, t),
     "ph_offset": lambda ph, t: jbez.ph_offset(ph, t),
     # Intersection

@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 from jbez._core.batching import array_namespace, batched, is_traced
 from jbez._core.checks import as_floats, check_integer
 from jbez._core.pytree import Pytree
-from jbez.curves import Bezier, Spline
+from jbez.curves import Bezier, PHCurve, Spline
 from jbez.curves._internal import as_curve
 from jbez.fitting.optimizers._line_search import weak_wolfe
 from jbez.fitting.optimizers._loop import Budget, Fit, descend, follow_minimum
@@ -114,7 +114,7 @@ def _as_parameters(value: Any) -> Any:
         return value
     leaves = jax.tree.leaves(value, lambda node: isinstance(node, Pytree))
     nested = type(value) in (list, tuple) and not any(isinstance(leaf, Pytree) for leaf in leaves)
-    if nested or not leaves or leaves[0] is value:
+    if nested or not leaves or (leaves[0] is value and not isinstance(value, PHCurve)):
         return as_curve(value)
     return jax.tree.map(lambda leaf: as_floats(leaf, "curve"), value, is_leaf=_is_list_of_numbers)
 

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jbez._core.batching import array_namespace, is_traced
 from jbez._core.checks import as_floats, broadcast_batches, check_choice
 from jbez.curves import Bezier, Drawing
-from jbez.curves._internal import DrawingLike, as_curve_or_spline, element_count
+from jbez.curves._internal import DrawingLike, as_curve_or_spline, checked_drawing, element_count
 from jbez.measures._figures import Figure, Loops, Row, path_figure, runs_of
 from jbez.measures._glue import held, pick, pick_curves
 
@@ -169,6 +169,7 @@ def as_figure(value: DrawingLike, per: str | None = None, name: str = "curve", d
         if per is not None:
             raise ValueError(f"per={per!r} needs {name} to be a Drawing, got {type(value).__name__}")
         return path_figure(as_curve_or_spline(value, name, dim))
+    value = checked_drawing(value)
     whole = _whole(value)
     if per is None:
         return whole
