@@ -9,7 +9,7 @@ from jax import Array
 
 from jbez._core.checks import check_integer
 from jbez._core.numerics import epsilon, safe_divide, safe_norm
-from jbez.curves._batch import in_working_precision
+from jbez.curves._batch import in_working_precision, spread_alike
 from jbez.curves._bezier import Bezier, as_parameter
 from jbez.curves._evaluation import derivative_at
 from jbez.curves._frames import frame
@@ -48,6 +48,7 @@ def smoothness(spline: Spline, order: int = 2, *, tol: Any = None) -> Smoothness
 
 @jitted(0, 0)
 def _smoothness(spline: Spline, tol: Array | None, *, order: int) -> Smoothness:
+    spline, tol = (spline, None) if tol is None else spread_alike(0, 0)(spline, tol)
     count = spline.pieces.shape[-1]
     joints = np.arange(count - (not spline.closed), dtype=np.int32)
     beside = np.stack([joints, (joints + 1) % count], -1)

@@ -16,7 +16,7 @@ from jbez._core.batching import array_namespace, batched, is_traced
 from jbez._core.checks import as_floats, check_integer
 from jbez._core.pytree import Pytree
 from jbez.curves import Bezier, PHCurve, Spline
-from jbez.curves._internal import as_curve
+from jbez.curves._internal import as_curve, in_working_precision
 from jbez.fitting.optimizers._line_search import weak_wolfe
 from jbez.fitting.optimizers._loop import Budget, Fit, descend, follow_minimum
 from jbez.fitting.optimizers._optimizer import as_optimizer
@@ -111,7 +111,7 @@ def _lbfgs() -> optax.GradientTransformation:
 
 def _as_parameters(value: Any) -> Any:
     if isinstance(value, Bezier | Spline):
-        return value
+        return in_working_precision(value, "curve")
     leaves = jax.tree.leaves(value, lambda node: isinstance(node, Pytree))
     nested = type(value) in (list, tuple) and not any(isinstance(leaf, Pytree) for leaf in leaves)
     if nested or not leaves or (leaves[0] is value and not isinstance(value, PHCurve)):

@@ -11,8 +11,8 @@ from jbez._core.batching import array_namespace, batched
 from jbez._core.checks import check_choice
 from jbez._core.numerics import cross, epsilon, unit
 from jbez.bernstein._internal import LIGHT_TILE, raise_degree
-from jbez.curves import Bezier, elevate, tangent
-from jbez.curves._internal import DrawingLike
+from jbez.curves import Bezier, elevate
+from jbez.curves._internal import DrawingLike, plain_tangent
 from jbez.measures._drawings import Groups, Whole, as_figure, as_point
 from jbez.measures._figures import Figure, Row, lines_as_quadratics, measure, over_queries
 from jbez.measures._glue import held, neighbours, pick_curves
@@ -128,7 +128,7 @@ def _wide_side(before: Bezier, edge: Bezier, after: Bezier, t: Array, solid: Arr
 
     three = edge_or(before, solid & (t > 0.5)), edge, edge_or(after, solid & (t <= 0.5))
     curves = jax.tree.map(lambda *arrays: jnp.stack(arrays), *three)
-    arriving, along, leaving = tangent(curves, jnp.stack([jnp.ones_like(t), t, jnp.zeros_like(t)]))
+    arriving, along, leaving = plain_tangent(curves, jnp.stack([jnp.ones_like(t), t, jnp.zeros_like(t)]))
 
     def turned(direction: Array) -> Array:
         left = jnp.stack([-direction[:, 1], direction[:, 0]], -1)
