@@ -1,9 +1,4 @@
-"""Running a scalar program on every element of some arrays, in a few fused loops.
-
-XLA's CPU backend gives each output of a computation a loop of its own, which repeats the shared work and may round it
-differently. Only a reduction can have several outputs. So each output is written as a sum of two terms, zero and its
-value, and XLA fuses the whole program into the one vectorised loop that takes all those sums.
-"""
+"""Running a scalar program on every element of some arrays, in a few fused loops."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,9 +6,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import lax
 
+from jbez._core.fusion import before_a_sum, inside_a_combiner
 from jbez._core.platforms import on_cpu
 from jbez._core.straight_line import NotElementwise, Operation, Value, elementwise_form, evaluate, instruction_count
 
@@ -32,8 +27,6 @@ def lanewise(program: Callable[..., Result], *inputs: Any) -> Result:
     """
     leaves = jax.tree.leaves(inputs)
     shape = jnp.broadcast_shapes(*(leaf.shape for leaf in leaves))
-    if not on_cpu():
-        return decided(program(*jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), inputs)))
     scalars = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((), leaf.dtype), inputs)
     traced, result = jax.make_jaxpr(program, return_shape=True)(*scalars)
     try:
@@ -42,7 +35,11 @@ def lanewise(program: Callable[..., Result], *inputs: Any) -> Result:
         return program(*jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), inputs))
     shape = jnp.broadcast_shapes(shape, *(leaf.shape for leaf in jax.tree.leaves(result)))
     for run, given, wanted in _loops(operations, outputs):
-        found = _fused(partial(evaluate, run, given, wanted), [arrays[name] for name in given], shape)
+        part, given_arrays = partial(evaluate, run, given, wanted), [arrays[name] for name in given]
+        if on_cpu():
+            found = before_a_sum(part, given_arrays, shape)
+        else:
+            found = inside_a_combiner(part, given_arrays, shape, [value.dtype for value in wanted])
         arrays.update(zip(wanted, found, strict=True))
     found = [jnp.broadcast_to(arrays[name] if isinstance(name, Value) else name, shape) for name in outputs]
     return jax.tree.unflatten(jax.tree.structure(result), found)
@@ -52,7 +49,7 @@ def separated(columns: Result) -> Result:
     """Slices of one array as arrays of their own, made by one loop. XLA would compile a loop for each."""
     leaves, structure = jax.tree.flatten(columns)
     return (
-        jax.tree.unflatten(structure, _fused(lambda values, _: values, leaves, leaves[0].shape))
+        jax.tree.unflatten(structure, before_a_sum(lambda values, _: values, leaves, leaves[0].shape))
         if on_cpu()
         else columns
     )
@@ -103,36 +100,3 @@ def _loops(operations: Sequence[Operation], outputs: Sequence[Any]) -> list[_Loo
         if all(loop.instructions() <= _INSTRUCTIONS_A_LOOP for loop in loops):
             return loops
         count += 1 + count // 8
-
-
-def _fused(
-    run: Callable[[list[Array], tuple[int, ...]], list[Array]], inputs: list[Array], shape: tuple[int, ...]
-) -> list[Array]:
-    terms = (*shape, 2)
-    doubled = [lax.broadcast_in_dim(x, terms, tuple(range(len(shape) - x.ndim, len(shape)))) for x in inputs]
-    # XLA cannot tell that this always holds, so it does not move the broadcasts past the program, which would split it.
-    # LLVM still runs the program once for both terms.
-    longest = int(np.argmax(terms))
-    always = lax.lt(lax.broadcasted_iota(np.int32, terms, longest), _disguised(terms[longest], inputs))
-    outputs = run([lax.select(always, x, lax.full_like(x, 0)) for x in doubled], terms)
-    # One reduction cannot mix floats of different widths.
-    widest = np.result_type(np.float16, *(x.dtype for x in outputs if x.dtype.kind == "f"))
-    values = [x.astype(widest) if x.dtype.kind == "f" else x for x in outputs]
-    zeros = [np.array(-0.0).astype(x.dtype) for x in values]  # Adding this one leaves even the sign of a zero alone.
-    second = lax.eq(lax.broadcasted_iota(np.int32, terms, len(shape)), np.int32(1))
-    summands = [lax.select(second, x, lax.broadcast(zero, terms)) for x, zero in zip(values, zeros, strict=True)]
-    # This barrier uses every sum: the pass that prunes unused ones is slow.
-    sums = lax.optimization_barrier(lax.reduce(summands, zeros, _add_each, (len(shape),)))
-    return [total.astype(output.dtype) for total, output in zip(sums, outputs, strict=True)]
-
-
-def _disguised(number: int, inputs: list[Array]) -> Any:
-    """The number, by way of a sort. Without one, newer XLA makes a `while` loop around it one unvectorised kernel."""
-    if jax.__version_info__ < (0, 11) or not inputs or not inputs[0].size:
-        return np.int32(number)
-    first = inputs[0].ravel()[0]
-    return lax.sort(number + jnp.array([False, first != lax.full_like(first, 0)]).astype(np.int32))[0]
-
-
-def _add_each(first: list[Array], second: list[Array]) -> list[Array]:
-    return [(lax.bitwise_or if a.dtype == bool else lax.add)(a, b) for a, b in zip(first, second, strict=True)]

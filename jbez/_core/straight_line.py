@@ -124,7 +124,7 @@ def evaluate(
     values |= {key: lax.broadcast(constant, shape) for key, constant in _constants(operations).items()}
     for primitive, parameters, operands, result in operations:
         value = primitive.bind(*(values[_key(operand)] for operand in operands), **parameters)
-        if primitive.name in _COSTLY and result.dtype.kind == "f":
+        if shape and primitive.name in _COSTLY and result.dtype.kind == "f":
             # XLA stops fusing at a costly operation that is used twice. Rounding to its own precision is one use.
             value = lax.reduce_precision(value, np.finfo(result.dtype).nexp, np.finfo(result.dtype).nmant)
         values[result] = value

@@ -15,7 +15,7 @@ from jax import Array
 from jbez._core.indexing import add_at, gather, put
 from jbez._core.lanes import decided
 from jbez._core.numerics import epsilon
-from jbez._solvers.pool import Children, Limits, explore
+from jbez._solvers.pool import Children, Limits, Verdict, explore
 
 # A value and a bound that are equal in theory come from different sums, each of which is off by a few epsilons.
 _ROUNDING_UNITS = 8
@@ -73,7 +73,7 @@ def branch_and_bound(
     columns, structure = jax.tree.flatten(start.place)
     size, lane, finest = len(start.value), jnp.arange(lanes, dtype=jnp.int32), rounding(start.value)
 
-    def visit(search: _Search, problem: Array, box: Any, active: Array) -> tuple[_Search, Children, Array]:
+    def visit(search: _Search, problem: Array, box: Any, active: Array) -> tuple[_Search, Verdict]:
         owner = gather(owners, problem)
         before, spent = gather(search.value, owner), gather(search.work, owner) / gather(patience, owner)
         tolerance = finest * jnp.exp(log(_LARGEST_DOUBT / finest) * jnp.clip((spent - 1) / (_RELAXED - 1), 0, 1))
@@ -91,10 +91,11 @@ def branch_and_bound(
         closed = found.bound >= best - jnp.where(found.indivisible, _LARGEST_DOUBT, tolerance)
         children = found.children._replace(count=jnp.where(closed, 0, found.children.count).astype(jnp.int32))
         hopeless = (spent >= _GIVEN_UP) | found.indivisible | jnp.isnan(found.value)
-        return _Search(value, places, add_at(search.work, owner, active.astype(value.dtype))), children, hopeless
+        work = add_at(search.work, owner, active.astype(value.dtype))
+        return _Search(value, places, work), Verdict(children, hopeless)
 
     search = _Search(start.value, jnp.stack(columns, -1), jnp.zeros_like(start.value))
     limits = Limits(lanes, depth, _NO_LIMIT)
-    search, failed, _ = explore(visit, search, root, start.value.dtype, len(owners), count, limits)
-    unproved = add_at(jnp.zeros(size, jnp.int32), owners, failed.astype(jnp.int32)) > 0
+    search, findings = explore(visit, search, root, start.value.dtype, len(owners), count, limits)
+    unproved = add_at(jnp.zeros(size, jnp.int32), owners, findings.exhausted.astype(jnp.int32)) > 0
     return Least(jnp.where(unproved, jnp.nan, search.value), structure.unflatten(jnp.unstack(search.places, axis=-1)))

@@ -6,13 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jbez._core.fusion import combine
 from jbez._core.lanes import lanewise, subprogram
 from jbez._core.platforms import Platform, tuned_for
 
 
-@pytest.fixture(autouse=True)
-def on_a_cpu():
-    with tuned_for(Platform.CPU):
+@pytest.fixture(autouse=True, params=Platform)
+def platform(request):
+    with tuned_for(request.param):
         yield
 
 
@@ -79,3 +80,16 @@ def test_outputs_that_share_costly_work_are_made_by_one_loop(rng):
 def test_special_values_pass_unchanged():
     x = np.array([-0.0, 0.0, np.inf, -np.inf, np.nan, 1e-300])
     assert np.asarray(jax.jit(partial(lanewise, lambda x: -x))(-x)).tobytes() == x.tobytes()
+
+
+def test_the_combiner_is_a_commutative_monoid():
+    def join(a, b):
+        return [x.item() for x in combine(lambda v: [v[0] * v[0]], *(list(np.array(x, float)) for x in (a, b)))]
+
+    states = nothing, once, twice = [0, 0.0], [1, 3.0], [2, 9.0]
+    assert join(once, once) == twice
+    for a in states:
+        assert join(a, nothing) == a == join(nothing, a)
+        for b in states:
+            assert join(a, b) == join(b, a)
+            assert all(join(join(a, b), c) == join(a, join(b, c)) for c in states)

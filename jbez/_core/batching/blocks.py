@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.extend.backend import register_backend_cache
 
-from jbez._core.batching.host import aligned_empty, backend_of, committed_sharding
+from jbez._core.batching.host import aligned_empty, backend_of, committed_sharding, is_aligned
 from jbez._core.batching.kernels import Kernel, Row, tracing
 from jbez._core.batching.threads import share, thread_count
 from jbez._core.batching.tiles import fetch, store, sweep
@@ -111,7 +111,7 @@ class _HostRows:
             places = np.unravel_index(np.r_[index], self.batch)
         parts = [array[index] if flat else array[places] for array, flat in self.inputs]
         parts += [array[index] for array in self.results[: self.kept] if resuming]
-        return parts if size == program.block else [_padded(part, program) for part in parts]
+        return [_as_block(part, program) for part in parts]
 
     def write(self, index: Index, size: int, values: list[Array]) -> None:
         for array, value in zip(self.results, values, strict=True):
@@ -128,11 +128,15 @@ class _HostRows:
 _adopt = jax.jit(lambda arrays: arrays)
 
 
-def _padded(part: np.ndarray, program: _Program) -> np.ndarray:
+def _as_block(part: np.ndarray, program: _Program) -> np.ndarray:
     """Copies of the last row fill its tile, and take no longer than it does. The tiles after that do not run."""
-    block = np.zeros((program.block, *part.shape[1:]), part.dtype)
-    block[: len(part)] = part
-    block[len(part) : -(-len(part) // program.tile) * program.tile] = part[-1]
+    size = len(part)
+    if size == program.block and is_aligned(part):
+        return part
+    block = aligned_empty((program.block, *part.shape[1:]), part.dtype)
+    block[:size] = part
+    spare = -size % program.tile
+    block[size : size + spare] = part[-1:].repeat(spare, 0)
     return block
 
 

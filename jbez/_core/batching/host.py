@@ -68,9 +68,13 @@ def as_jax(tree: Tree, like: Any = ()) -> Tree:
     return jax.device_put(tree, None if is_traced(like) else committed_sharding(jax.tree.leaves(like)))
 
 
+def is_aligned(array: np.ndarray) -> bool:
+    return array.flags.c_contiguous and array.ctypes.data % _ALIGNMENT == 0
+
+
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     size = prod(shape) * dtype.itemsize
-    if size < 2**16:  # Copying costs less than aligning.
+    if size < 2**14:  # Copying costs less than aligning.
         return np.empty(shape, dtype)
     raw = np.empty(size + _ALIGNMENT, np.uint8)
     return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _ALIGNMENT)

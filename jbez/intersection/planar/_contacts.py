@@ -17,12 +17,12 @@ from jbez._core.lanes import decided, lanewise, subprogram
 from jbez._core.numerics import epsilon
 from jbez._core.scalars import Vec, clamp, greatest, least, pick, tiny, total
 from jbez._solvers.intervals import Interval, whole
+from jbez._solvers.pool import Verdict
 from jbez.bernstein._internal import multiply, restrict
 from jbez.intersection.clipping._boxes import POOR_GAIN, ParameterBox, children
 from jbez.intersection.clipping._fat_lines import fat_line_constraints, hull_clip, strip_constraints
 from jbez.intersection.clipping._pieces import Piece
 from jbez.intersection.planar._pairs import Pair
-from jbez.intersection.planar._search import Verdict
 
 # In units of a pair's noise: a gap below 1 is a contact, one above 2 is dropped, and one below _CLOSE needs no further
 # look. The levels differ so that rounding cannot break one contact into several.
@@ -201,7 +201,7 @@ def _judge(mirrored: bool, aligned: _Aligned, samples: list[_Sample], box: Param
     zone = pick(indivisible, Zone(box, rest, jnp.zeros_like(sense), jnp.ones_like(sense)), zone)
     found = close | indivisible
     following = children(rest, alive & ~found, split, along_t, Interval(cut, cut), mirrored)
-    return Verdict(following, found, zone, jnp.zeros_like(found))
+    return Verdict(following, jnp.zeros_like(found), found, zone)
 
 
 def _ends_found(before: _Sample, after: _Sample, noise: Array) -> list[Array]:

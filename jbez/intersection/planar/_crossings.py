@@ -9,12 +9,12 @@ from jax import Array
 from jbez._core.lanes import decided, lanewise
 from jbez._core.scalars import Vec, clamp, greatest, least, pick
 from jbez._solvers.intervals import Interval
+from jbez._solvers.pool import Verdict
 from jbez.intersection._hits import Kind
 from jbez.intersection.clipping._boxes import ParameterBox, after_clip
 from jbez.intersection.clipping._pieces import Piece
 from jbez.intersection.clipping._rules import Rule
 from jbez.intersection.planar._pairs import Pair, apart_on_tile
-from jbez.intersection.planar._search import Verdict
 
 # Clipped boxes keep this margin, so that a root is seldom near an edge, where it could not be proved to be inside.
 _MARGIN = 1 / 128
@@ -51,7 +51,7 @@ def _examine(rule: Rule, tol: float, mirrored: bool, pair: Pair, box: ParameterB
     lengths = f.span().taxicab(), g.span().taxicab()
     rest = after_clip(box, rule.clip(f, g, slack), lengths, _MARGIN, mirrored)
     rest = rest._replace(count=jnp.where(found | settled, 0, rest.count))
-    return Verdict(rest, found, pick(joins, joint, crossing), _same_chord_line(f, g, slack) & (not mirrored))
+    return Verdict(rest, _same_chord_line(f, g, slack) & (not mirrored), found, pick(joins, joint, crossing))
 
 
 def _same_chord_line(f: Piece, g: Piece, slack: Array) -> Array:

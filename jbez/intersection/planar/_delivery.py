@@ -9,13 +9,13 @@ from jbez._core.lanes import lanewise
 from jbez._core.platforms import on_cpu
 from jbez._core.scalars import Vec, pick
 from jbez._core.status import Status
-from jbez._solvers.pool import Effort
+from jbez._solvers.pool import Effort, Findings
 from jbez.curves import Bezier
 from jbez.intersection._hits import Hits
 from jbez.intersection.planar._pairs import ControlPolygon, polygon
-from jbez.intersection.planar._search import Findings
 
-_HITS_A_PASS = 1000
+# On a CPU, so that a few pairs do not pay for a whole tile.
+_HITS_A_PASS = 248
 
 
 def list_hits(count: Array, skip: Array, length: int) -> tuple[Array, Array, Array]:

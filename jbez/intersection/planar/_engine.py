@@ -1,5 +1,6 @@
 """The whole search. The first stage takes every pair, and the second starts afresh on those that it gave up on."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,22 +11,23 @@ from jax import Array
 from jbez._core.batching import Stage, batched
 from jbez._core.lanes import separated
 from jbez._core.platforms import on_cpu
-from jbez._solvers.pool import Effort, Limits
+from jbez._solvers.intervals import Interval
+from jbez._solvers.pool import Effort, Findings, Limits, Verdict, explore
 from jbez.curves import Bezier
 from jbez.intersection._hits import Hits
+from jbez.intersection.clipping._boxes import ParameterBox
 from jbez.intersection.clipping._rules import rule_for
 from jbez.intersection.planar import _contacts, _crossings
 from jbez.intersection.planar._delivery import deliver
 from jbez.intersection.planar._merging import merge
-from jbez.intersection.planar._pairs import PairTable, in_one_type
+from jbez.intersection.planar._pairs import Pair, PairTable, in_one_type
 from jbez.intersection.planar._refinement import refine
-from jbez.intersection.planar._search import search
 from jbez.intersection.planar._settings import Clipping, Scope
 
 # Pairs that share a pool, and boxes in one of its rounds: on a CPU, and on an accelerator. A CPU's are not powers of
 # two, as the many arrays that one loop writes would then compete for the same cache sets.
-_FIRST_PAIRS, _FIRST_BOXES = (4000, 262144), (240, 131072)
-_SECOND_PAIRS, _SECOND_BOXES = (240, 2048), (80, 8192)
+_FIRST_PAIRS, _FIRST_BOXES = (2000, 262144), (240, 131072)
+_SECOND_PAIRS, _SECOND_BOXES = (240, 16384), (80, 32768)
 # Plain crossings are settled well before this depth; the second stage is quicker for the rest.
 _FIRST_STAGE_DEPTH = 18
 
@@ -40,11 +42,10 @@ def _second_stage(
 ) -> tuple[Any, Array]:
     f, g = in_one_type(f, g)
     table, bezout = PairTable.of(f, g), f.degree * g.degree
-    # Room for a tangency or an overlap's end at each possible hit, several times over.
-    limits = Limits(_boxes(_SECOND_BOXES, 4 * len(table)), scope.max_depth, 2048 + 32 * bezout)
-    zones = search(
-        partial(_contacts.examine, scope.mirrored), table, count, limits, 80 + 2 * bezout, _contacts.ZONE_FIELDS
-    )
+    # Tangencies and the ends of overlaps take a few boxes for each bit of precision, and leave a few zones each.
+    boxes, records = _boxes(_SECOND_BOXES, 4 * len(table)), (80 + 2 * bezout, _contacts.ZONE_FIELDS)
+    limits = Limits(boxes, scope.max_depth, 2048 + 32 * bezout, records=records)
+    zones = _search(partial(_contacts.examine, scope.mirrored), table, count, limits)
     pairs = separated(table.pairs())
     found = refine(pairs, merge(pairs, zones), _room(scope, f, g), scope.mirrored)
     hits, effort = deliver(found._replace(exhausted=zones.exhausted | found.exhausted), f, pairs.valid(), scope.slots)
@@ -61,11 +62,23 @@ def find_hits(
     table = PairTable.of(f, g)
     depth = min(scope.max_depth, _FIRST_STAGE_DEPTH)
     # A crossing takes about four boxes; a pair that needs twice that for each possible one is better off in stage two.
-    limits = Limits(_boxes(_FIRST_BOXES, 2 * len(table)), depth, 32 + 8 * f.degree * g.degree)
-    examine = partial(_crossings.examine, rule_for(clipping.method, clipping.bound), clipping.tol, scope.mirrored)
-    found = search(examine, table, count, limits, _room(scope, f, g), _crossings.HIT_FIELDS)
+    work, records = 32 + 8 * f.degree * g.degree, (_room(scope, f, g), _crossings.HIT_FIELDS)
+    limits = Limits(_boxes(_FIRST_BOXES, 2 * len(table)), depth, work, records=records)
+    rule = rule_for(clipping.method, clipping.bound)
+    found = _search(partial(_crossings.examine, rule, clipping.tol, scope.mirrored), table, count, limits)
     hits, effort = deliver(found, f, table.pairs().valid(), scope.slots)
     return (hits, _on_first_row(effort, len(table)) if counted else None), found.exhausted
+
+
+def _search(
+    examine: Callable[[Pair, ParameterBox], Verdict], table: PairTable, count: Array, limits: Limits
+) -> Findings:
+    def visit(_: None, pair: Array, box: ParameterBox, active: Array) -> tuple[None, Verdict]:
+        return None, examine(table.take(pair).pairs(), box)
+
+    unit: Any = 0, 1
+    root = ParameterBox(Interval(*unit), Interval(*unit))
+    return explore(visit, None, root, table.rows.dtype, len(table), count, limits)[1]
 
 
 def _room(scope: Scope, f: Bezier, g: Bezier) -> int:

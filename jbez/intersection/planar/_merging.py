@@ -11,11 +11,11 @@ from jbez._core.lanes import lanewise, separated, subprogram
 from jbez._core.numerics import epsilon
 from jbez._core.scalars import pick
 from jbez._solvers.intervals import Interval
+from jbez._solvers.pool import Findings
 from jbez.intersection.clipping._boxes import ParameterBox
 from jbez.intersection.clipping._pieces import Piece
 from jbez.intersection.planar._contacts import Zone
 from jbez.intersection.planar._pairs import Pair
-from jbez.intersection.planar._search import Findings
 
 
 class Contacts(NamedTuple):

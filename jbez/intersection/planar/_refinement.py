@@ -12,14 +12,13 @@ from jbez._core.lanes import lanewise
 from jbez._core.numerics import epsilon
 from jbez._core.scalars import Vec, clamp, pick, tiny
 from jbez._solvers.intervals import Interval, whole
-from jbez._solvers.pool import Effort
+from jbez._solvers.pool import Effort, Findings
 from jbez.intersection._hits import Kind
 from jbez.intersection.clipping._boxes import ParameterBox
 from jbez.intersection.planar._contacts import Zone
 from jbez.intersection.planar._crossings import HIT_FIELDS, Hit
 from jbez.intersection.planar._merging import Contacts, zone_at
 from jbez.intersection.planar._pairs import Pair
-from jbez.intersection.planar._search import Findings
 
 # Each hit is sought in five ways, and the last one that gives a contact wins.
 _FREE, _PARALLEL, _T_AT_END, _S_AT_END, _BOTH_AT_ENDS = range(5)
