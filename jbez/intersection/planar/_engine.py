@@ -19,7 +19,7 @@ from jbez.intersection.clipping._boxes import ParameterBox
 from jbez.intersection.clipping._rules import rule_for
 from jbez.intersection.planar import _contacts, _crossings
 from jbez.intersection.planar._delivery import deliver
-from jbez.intersection.planar._merging import merge
+from jbez.intersection.planar._merging import ZONES_A_ROUND, merge
 from jbez.intersection.planar._pairs import Pair, PairTable, in_one_type
 from jbez.intersection.planar._refinement import refine
 from jbez.intersection.planar._settings import Clipping, Scope
@@ -43,7 +43,7 @@ def _second_stage(
     f, g = in_one_type(f, g)
     table, bezout = PairTable.of(f, g), f.degree * g.degree
     # Tangencies and the ends of overlaps take a few boxes for each bit of precision, and leave a few zones each.
-    boxes, records = _boxes(_SECOND_BOXES, 4 * len(table)), (80 + 2 * bezout, _contacts.ZONE_FIELDS)
+    boxes, records = _boxes(_SECOND_BOXES, 4 * len(table)), (ZONES_A_ROUND * (11 + bezout // 4), _contacts.ZONE_FIELDS)
     limits = Limits(boxes, scope.max_depth, 2048 + 32 * bezout, records=records)
     zones = _search(partial(_contacts.examine, scope.mirrored), table, count, limits)
     pairs = separated(table.pairs())

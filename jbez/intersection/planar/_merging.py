@@ -9,6 +9,7 @@ from jax import Array, lax
 from jbez._core.indexing import gather
 from jbez._core.lanes import lanewise, separated, subprogram
 from jbez._core.numerics import epsilon
+from jbez._core.platforms import on_cpu
 from jbez._core.scalars import pick
 from jbez._solvers.intervals import Interval
 from jbez._solvers.pool import Findings
@@ -45,6 +46,9 @@ def _as_zone(rows: Array) -> Zone:
 # an overlap or a point. Points join next, and last the overlaps swallow what is already part of them.
 _CHAIN, _POINT, _FORWARD_OVERLAP, _BACKWARD_OVERLAP, _DONE, _GONE = range(6)
 
+# Met by a zone in one round on an accelerator. The slots of a pair are a multiple of it.
+ZONES_A_ROUND = 8
+
 # The zones, their stages, whose turn it is in each pair, and the rounds so far.
 _Merging = tuple[Array, Array, Array, Array]
 
@@ -53,24 +57,27 @@ def merge(pair: Pair, findings: Findings) -> Contacts:
     """Let one zone of each pair at a time take in those that touch it, until none can."""
     slots, size, _ = findings.records.shape
     slot, pairs = lax.broadcasted_iota(jnp.int32, (slots, size), 0), jnp.arange(size, dtype=jnp.int32)
-    used = jnp.max(findings.count)
+    group = 1 if on_cpu() else ZONES_A_ROUND
+    groups = lax.div(jnp.max(findings.count) + (group - 1), jnp.int32(group))
 
     def one_turn(state: _Merging) -> _Merging:
         zones, stages, turns, rounds = state
         own_stage, own_slot = lax.div(turns, jnp.int32(slots)), lax.rem(turns, jnp.int32(slots))
         before = zone_at(zones, own_slot)
 
-        def meet(other: Array, scan: tuple[Zone, Array]) -> tuple[Zone, Array]:
+        def meet(number: Array, scan: tuple[Zone, Array]) -> tuple[Zone, Array]:
             own, stages = scan
-            zone, stage = (lax.dynamic_index_in_dim(array, other, keepdims=False) for array in (zones, stages))
-            own, stage = lanewise(_absorb, own, own_stage, _as_zone(zone), stage, own_slot == other)
-            return own, lax.dynamic_update_index_in_dim(stages, stage, other, 0)
+            first = number * group
+            rows, their_stages = (jnp.unstack(lax.dynamic_slice_in_dim(x, first, group)) for x in (zones, stages))
+            others = list(zip(map(_as_zone, rows), their_stages, strict=True))
+            own, their_stages = lanewise(_absorb_each, own, own_stage, others, own_slot - first)
+            return own, lax.dynamic_update_slice_in_dim(stages, jnp.stack(their_stages), first, 0)
 
-        own, stages = lax.fori_loop(0, used, meet, (before, stages))
+        own, stages = lax.fori_loop(0, groups, meet, (before, stages))
         own, own_stage = lanewise(_promote, pair, before, own, own_stage)
         zones = zones.at[own_slot, pairs].set(jnp.stack(jax.tree.leaves(own), -1), mode="promise_in_bounds")
         stages = jnp.where(slot == own_slot[None], own_stage[None], stages)
-        return zones, stages, jnp.min(stages * slots + slot, 0), rounds + used + 1
+        return zones, stages, jnp.min(stages * slots + slot, 0), rounds + groups + 1
 
     def waiting(state: _Merging) -> Array:
         return jnp.min(state[2]) < _DONE * slots
@@ -80,6 +87,16 @@ def merge(pair: Pair, findings: Findings) -> Contacts:
     start = findings.records, stages, jnp.min(stages * slots + slot, 0), jnp.int32(0)
     zones, stages, _, rounds = lax.while_loop(waiting, one_turn, start)
     return Contacts(zones, stages == _DONE, rounds)
+
+
+def _absorb_each(
+    own: Zone, own_stage: Array, others: list[tuple[Zone, Array]], own_place: Array
+) -> tuple[Zone, tuple[Array, ...]]:
+    stages = []
+    for place, (other, stage) in enumerate(others):
+        own, stage = _absorb(own, own_stage, other, stage, own_place == place)
+        stages.append(stage)
+    return own, tuple(stages)
 
 
 def _absorb(own: Zone, own_stage: Array, other: Zone, stage: Array, same: Array) -> tuple[Zone, Array]:
