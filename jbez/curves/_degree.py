@@ -6,8 +6,8 @@ from typing import overload
 from jbez._core.checks import check_integer
 from jbez.bernstein._internal import _matrices, raise_degree
 from jbez.curves._bezier import Bezier, CurveLike, map_homogeneous, with_ends
+from jbez.curves._containers import as_container, curves_of, map_curves
 from jbez.curves._drawing import Drawing, DrawingLike
-from jbez.curves._figures import as_figure, curves_of, map_curves
 from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline
 
@@ -20,7 +20,7 @@ def elevate(curve: Drawing, degree: int) -> Drawing: ...
 def elevate(curve: CurveLike, degree: int) -> Bezier: ...
 def elevate(curve: DrawingLike, degree: int) -> Bezier | Spline | Drawing:
     """The same curve, spline or drawing written in a `degree` that is not lower: points `(..., degree+1, d)`."""
-    curve = as_figure(curve)
+    curve = as_container(curve)
     current = curves_of(curve).degree
     degree = check_integer(degree, "degree", current)
     if degree == current:
@@ -49,7 +49,7 @@ def reduce_degree(curve: DrawingLike, degree: int, continuity: int | None = None
     The curve must be polynomial; `fit_reduced` takes rational curves and other norms. The pieces of a spline or
     drawing are reduced one by one, so they stay joined only with a `continuity`.
     """
-    curve = as_figure(curve)
+    curve = as_container(curve)
     pieces = curves_of(curve)
     if pieces.weights is not None:
         raise ValueError("curve must be polynomial, got a rational one; fit_reduced approximates those")

@@ -14,8 +14,8 @@ from jbez._core.numerics import power_of_two_below
 from jbez.bernstein import product
 from jbez.bernstein._internal import _casteljau, differentiate, raise_degree
 from jbez.curves._bezier import Bezier, CurveLike, as_parameter, from_homogeneous, homogeneous, point_at
+from jbez.curves._containers import as_parametrized, curves_of
 from jbez.curves._drawing import Drawing, DrawingLike
-from jbez.curves._figures import as_parametrized, curves_of
 from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline, as_curve_or_spline, knot_spans, locate
 

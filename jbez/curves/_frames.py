@@ -9,9 +9,9 @@ from jbez._core.numerics import cross, epsilon, safe_divide, safe_norm, unit, wi
 from jbez.bernstein import product
 from jbez.bernstein._internal import _casteljau
 from jbez.curves._bezier import Bezier, as_parameter
+from jbez.curves._containers import as_parametrized
 from jbez.curves._drawing import DrawingLike
 from jbez.curves._evaluation import normalized, tangent_polynomial
-from jbez.curves._figures import as_parametrized
 from jbez.curves._jitted import jitted
 from jbez.curves._motion import motion
 from jbez.curves._spline import Spline, locate

@@ -3,10 +3,10 @@
 from jbez.curves._batch import in_working_precision, map_arrays
 from jbez.curves._bezier import CurveLike, as_curve, as_parameter, broadcast_curve, from_homogeneous, homogeneous
 from jbez.curves._box import Box
+from jbez.curves._containers import as_container, curves_of, runs_of
 from jbez.curves._degree import check_continuity
 from jbez.curves._drawing import DrawingLike, as_drawing, checked_drawing, element_count, on_host, raise_on_host
 from jbez.curves._evaluation import tangent_polynomial
-from jbez.curves._figures import as_figure, as_parametrized, curves_of, runs_of
 from jbez.curves._frames import plain_tangent
 from jbez.curves._jitted import jitted
 from jbez.curves._spline import as_curve_or_spline, joint_rounding, knot_spans
@@ -15,12 +15,11 @@ __all__ = [
     "Box",
     "CurveLike",
     "DrawingLike",
+    "as_container",
     "as_curve",
     "as_curve_or_spline",
     "as_drawing",
-    "as_figure",
     "as_parameter",
-    "as_parametrized",
     "broadcast_curve",
     "check_continuity",
     "checked_drawing",

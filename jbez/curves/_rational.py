@@ -10,8 +10,8 @@ from jbez._core.checks import as_floats, broadcast_batches
 from jbez._core.numerics import nan_unless, safe_divide, safe_norm, unit
 from jbez.bernstein._internal import lerp
 from jbez.curves._bezier import Bezier, CurveLike
+from jbez.curves._containers import as_container, curves_of, map_curves
 from jbez.curves._drawing import Drawing, DrawingLike
-from jbez.curves._figures import as_figure, curves_of, map_curves
 from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline
 
@@ -27,7 +27,7 @@ def standard_form(curve: DrawingLike) -> Bezier | Spline | Drawing:
 
     The end weights must be positive, or the weights come out NaN. A polynomial curve is returned as it is.
     """
-    curve = as_figure(curve)
+    curve = as_container(curve)
     if curves_of(curve).weights is None:
         return curve
     return map_curves(lambda pieces: Bezier(pieces.points, _standard_weights(pieces.weights)), curve)

@@ -18,8 +18,8 @@ from jbez.curves._bezier import (
     map_homogeneous,
     with_ends,
 )
+from jbez.curves._containers import as_container
 from jbez.curves._drawing import Drawing, DrawingLike
-from jbez.curves._figures import as_figure
 from jbez.curves._jitted import jitted
 from jbez.curves._spline import Spline, as_curve_or_spline
 from jbez.curves._spline_parts import spline_segment, split_spline
@@ -86,7 +86,7 @@ def subdivide(curve: DrawingLike, levels: int) -> Bezier | Spline | Drawing:
 
     A spline or drawing stays one, with `2**levels` pieces in place of each.
     """
-    curve, levels = as_figure(curve), check_integer(levels, "levels", 0, 24)
+    curve, levels = as_container(curve), check_integer(levels, "levels", 0, 24)
     if not isinstance(curve, Drawing):
         return (_subdivide_spline if isinstance(curve, Spline) else _subdivide)(curve, levels=levels)
     xp, columns = array_namespace({name: getattr(curve, name) for name in ("contour", "element", "closed", "degrees")})

@@ -12,8 +12,8 @@ from jbez._core.checks import as_floats, broadcast_batches
 from jbez._core.numerics import cross, power_of_two_below, safe_sqrt
 from jbez.curves._bezier import Bezier, CurveLike
 from jbez.curves._box import Box
+from jbez.curves._containers import as_container, runs_of
 from jbez.curves._drawing import Drawing
-from jbez.curves._figures import as_figure, runs_of
 from jbez.curves._jitted import jitted
 from jbez.curves._paint import Paint
 from jbez.curves._spline import Spline
@@ -30,7 +30,7 @@ def reverse(curve: CurveLike | Spline | Drawing) -> Bezier | Spline | Drawing:
 
     In a drawing each contour runs backwards, and keeps its place.
     """
-    curve = as_figure(curve)
+    curve = as_container(curve)
     if not isinstance(curve, Drawing):
         return _reverse(curve)
     xp, (contour, *columns) = array_namespace((curve.contour, curve.element, curve.closed, curve.degrees))
@@ -61,7 +61,7 @@ def transform(curve: CurveLike | Spline | Drawing, matrix: Any = None, offset: A
     A drawing's stroke widths scale by `sqrt(|det matrix|)`, and its page becomes the box around the page's image. With
     a map for each curve, a width scales by the mean over its element's curves, and the page stays.
     """
-    curve = as_figure(curve)
+    curve = as_container(curve)
     if isinstance(curve, Drawing):
         matrix, offset = _as_map(curve.curves, matrix, offset)
         moved = curve.replace(curves=_transform(curve.curves, matrix, offset), degrees=curve.degrees)

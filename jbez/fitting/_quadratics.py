@@ -13,7 +13,7 @@ from jbez._core.numerics import cross, epsilon, largest, safe_divide, safe_norm,
 from jbez._core.status import Status
 from jbez.bernstein._internal import _casteljau, differentiate, raise_degree
 from jbez.curves import Bezier, Drawing, Spline, elevate
-from jbez.curves._internal import DrawingLike, as_figure, as_parameter, curves_of, plain_tangent
+from jbez.curves._internal import DrawingLike, as_container, as_parameter, curves_of, plain_tangent
 from jbez.measures._internal import is_valid, relative_to, unit_sized
 
 # Between the samples of a gap. More would tighten its bound, and save a piece now and then.
@@ -42,7 +42,7 @@ def to_quadratics(curve: DrawingLike, tol: Any, *, max_pieces: int = 16, shared_
     A spline of m pieces gives all its quadratics in a row, with K = m `max_pieces`, and a drawing has a row for each of
     its N curves. Both may have a degree below 3.
     """
-    figure = as_figure(curve, dim=2)
+    figure = as_container(curve, dim=2)
     cubics = curves_of(figure)
     if isinstance(figure, Spline | Drawing) and cubics.degree < 3:
         cubics = elevate(cubics, 3)

@@ -16,7 +16,7 @@ from jbez._core.batching import array_namespace, as_jax, is_traced, shardwise
 from jbez._core.checks import broadcast_batches, check_integer
 from jbez._core.numerics import with_value, without_derivatives
 from jbez.curves import Bezier, Drawing, Spline
-from jbez.curves._internal import DrawingLike, as_figure, map_arrays, runs_of
+from jbez.curves._internal import DrawingLike, as_container, map_arrays, runs_of
 from jbez.intersection._hits import Hits
 from jbez.intersection.paths._merging import Choice, Paths, blanked, choose
 
@@ -56,7 +56,7 @@ def intersect_path_with_line(
 
 def _as_path(value: DrawingLike, name: str) -> tuple[Spline, Any]:
     """A spline, and the numbers of its pieces' contours. In a drawing, each has a joint if its ends meet."""
-    figure = as_figure(value, name, 2)
+    figure = as_container(value, name, 2)
     if isinstance(figure, Drawing):
         # An empty drawing is searched as a point, and its empty `contour` then blanks the hits.
         curves = (

@@ -9,10 +9,10 @@ from jbez.curves._bezier import Bezier, as_curve
 from jbez.curves._drawing import Drawing, DrawingLike, checked_drawing
 from jbez.curves._spline import Spline, as_curve_or_spline
 
-Figure = Bezier | Spline | Drawing
+Container = Bezier | Spline | Drawing
 
 
-def as_figure(value: DrawingLike, name: str = "curve", dim: int | None = None) -> Figure:
+def as_container(value: DrawingLike, name: str = "curve", dim: int | None = None) -> Container:
     return checked_drawing(value) if isinstance(value, Drawing) else as_curve_or_spline(value, name, dim)
 
 
@@ -31,13 +31,13 @@ def as_parametrized(value: DrawingLike, name: str = "curve", dim: int | None = N
     return Spline(value.curves, np.arange(len(value) + 1))
 
 
-def map_curves(operation: Callable[[Bezier], Bezier], figure: Figure) -> Any:
+def map_curves(operation: Callable[[Bezier], Bezier], container: Container) -> Any:
     """The same container around the images of its curves."""
-    if isinstance(figure, Drawing):
-        return figure.replace(curves=operation(figure.curves))
-    if isinstance(figure, Spline):
-        return Spline(operation(figure.pieces), figure.knots, figure.closed)
-    return operation(figure)
+    if isinstance(container, Drawing):
+        return container.replace(curves=operation(container.curves))
+    if isinstance(container, Spline):
+        return Spline(operation(container.pieces), container.knots, container.closed)
+    return operation(container)
 
 
 def runs_of(xp: Any, contour: Any) -> tuple[Any, Any]:
