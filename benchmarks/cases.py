@@ -1,5 +1,9 @@
 """Seeded pairs of curves for the intersection benchmarks."""
 
+import string
+from pathlib import Path
+
+import matplotlib
 import numpy as np
 
 import jbez
@@ -33,3 +37,14 @@ def with_contacts(f, g, kind, every):
     f, g = f.copy(), g.copy()
     f[::every], g[::every] = contact_pairs(kind, len(f[::every]), f.shape[1] - 1)
     return f, g
+
+
+def font_pairs(shifted):
+    """The pieces of DejaVu Serif's 52 letters whose control boxes meet, as a box filter would pass them on."""
+    path = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSerif.ttf")
+    letters = jbez.io.read_font(path, glyphs=list(string.ascii_letters))
+    rng = np.random.default_rng(0)
+    points = np.asarray(letters.curves.points) + shifted * rng.integers(-200, 200, (52, 1, 2))[letters.element]
+    low, high = points.min(1), points.max(1)
+    i, j = rng.permutation(np.argwhere(np.triu(((low[:, None] <= high) & (low <= high[:, None])).all(-1), 1))).T
+    return points[i], points[j]

@@ -1,24 +1,21 @@
 """Throughput of `intersect`, as ratios against other libraries in the same run.
 
-    python benchmarks/intersection.py [random] [hard] [degrees] [font] [transforms] [million] [peers] [first] [devices]
+    python benchmarks/intersection.py [random] [one_core] [hard] [degrees] [font] [transforms] [peers]
 
 With no argument every part runs, on whatever device JAX finds.
 """
 
-import resource
-import string
 import subprocess
 import sys
 from pathlib import Path
 
 import bezier
 import jax
-import matplotlib
 import numpy as np
-from cases import random_pairs, with_contacts
+from cases import font_pairs, random_pairs, with_contacts
 from fontTools.misc import bezierTools
 from svgpathtools import CubicBezier
-from timing import best_times, print_machine, print_table, seconds
+from timing import best_times, print_table, run_parts
 
 import jbez
 
@@ -80,20 +77,11 @@ def degrees():
 
 
 def font():
-    """Pieces of overlaid letters whose control boxes meet, as a box filter would pass them on."""
-    path = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSerif.ttf")
-    letters = jbez.io.read_font(path, glyphs=list(string.ascii_letters))
-    rng = np.random.default_rng(0)
-    shifts = rng.integers(-200, 200, (52, 1, 2))[letters.element]
+    def row(name, f, g):
+        overlapping = jbez.intersect(f, g).overlap.any(-1).mean()
+        return against_bezier(f"{len(f):,} font pairs, {name}, {overlapping:.1%} overlapping", f, g)
 
-    def row(name, points):
-        low, high = points.min(1), points.max(1)
-        i, j = rng.permutation(np.argwhere(np.triu(((low[:, None] <= high) & (low <= high[:, None])).all(-1), 1))).T
-        overlapping = jbez.intersect(points[i], points[j]).overlap.any(-1).mean()
-        return against_bezier(f"{len(i):,} font pairs, {name}, {overlapping:.1%} overlapping", points[i], points[j])
-
-    points = np.asarray(letters.curves.points)
-    print_table(HEADER, [row("letters shifted", points + shifts), row("letters on one origin", points)])
+    print_table(HEADER, [row("letters shifted", *font_pairs(True)), row("letters on one origin", *font_pairs(False))])
 
 
 def transforms():
@@ -101,7 +89,7 @@ def transforms():
         return (jbez.intersect(f, g).points ** 2).sum()
 
     f, g = random_pairs(PAIRS, 3)
-    names = "intersect", "under vmap", "a loss on its points", "that loss and its gradient"
+    names = "a plain call", "under jit and vmap", "a jitted loss on its points", "that loss and its gradient"
     functions = (
         jbez.intersect,
         jax.jit(jax.vmap(jbez.intersect)),
@@ -110,15 +98,7 @@ def transforms():
     )
     times = best_times(*(jbez_call(f, g, function) for function in functions), repeats=9)
     rows = [(name, t / PAIRS * 1e6, t / times[0], t / times[2]) for name, t in zip(names, times, strict=True)]
-    print_table(("work", "µs a pair", "times intersect", "times the loss"), rows)
-
-
-def million():
-    small, large = best_times(jbez_call(*random_pairs(PAIRS, 3)), jbez_call(*random_pairs(10 * PAIRS, 3)))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    print_table(
-        ("µs a pair of a million", "times that of 100,000", "peak GB on the host"), [(large, large / small / 10, peak)]
-    )
+    print_table(("work", "µs a pair", "times the plain call", "times the loss"), rows)
 
 
 def peers():
@@ -140,39 +120,14 @@ def peers():
     )
 
 
-def first():
-    print_table(("degree", "first call, s"), ((n, float(_in_new_process("_first_call", n))) for n in (3, 10)))
-
-
-def devices():
-    print(_in_new_process("_sharded"))
-
-
-def _in_new_process(function, *arguments):
-    code = f"import intersection; intersection.{function}(*{arguments})"
-    return subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent, text=True)
-
-
-def _first_call(degree):
-    jax.config.update("jax_enable_compilation_cache", False)
-    print(seconds(jbez_call(*random_pairs(PAIRS if degree == 3 else 1000, degree))))
-
-
-def _sharded():
-    jax.config.update("jax_num_cpu_devices", 2)
-    mesh = jax.sharding.Mesh(jax.devices(), ("pairs",))
-    f, g = random_pairs(PAIRS * mesh.size // 2 if mesh.size > 2 else PAIRS, 3)
-    spread = jax.device_put((f, g), jax.NamedSharding(mesh, jax.P("pairs")))
-    one, many = best_times(jbez_call(f, g), lambda: jbez.intersect(*spread, mesh=mesh), repeats=9)
-    row = mesh.size, one / len(f) * 1e6, many / len(f) * 1e6, one / many
-    print_table(("devices", "one, µs a pair", "all, µs a pair", "speed-up"), [row])
+def one_core():
+    """In a process that may use only one, so that XLA's own threads are held to it too. Linux only."""
+    code = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); from intersection import *; "
+        "print_table(HEADER, [against_bezier('100,000 cubic pairs on one core', *random_pairs(PAIRS, 3))])"
+    )
+    subprocess.check_call([sys.executable, "-c", code], cwd=Path(__file__).parent)
 
 
 if __name__ == "__main__":
-    # The million goes first, so that the peak memory is its own.
-    parts = {part.__name__: part for part in (million, random, hard, degrees, font, transforms, peers, first, devices)}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"unknown parts {sorted(unknown)}; choose from {list(parts)}")
-    print_machine()
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(random, one_core, hard, degrees, font, transforms, peers)

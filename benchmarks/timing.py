@@ -1,6 +1,7 @@
 """What the benchmarks share: timing side by side, and printing tables."""
 
 import platform
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -34,3 +35,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
             flush=True,
         )
     print()
+
+
+def run_parts(*parts: Callable[[], Any]) -> None:
+    """Those that the command line names, or else all."""
+    named = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(named):
+        sys.exit(f"unknown parts {sorted(unknown)}; choose from {list(named)}")
+    print_machine()
+    for name in sys.argv[1:] or named:
+        named[name]()

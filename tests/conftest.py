@@ -14,8 +14,21 @@ if not os.environ.get("JBEZ_TEST_OPTIMIZED"):
 
 # float32 is tested through float32 inputs, which also shows that nothing promotes them.
 jax.config.update("jax_enable_x64", True)
+# Users may have these on, and nothing in jbez may rely on their being off.
+jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
 # For the tests on meshes.
 jax.config.update("jax_num_cpu_devices", 2)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled(tmp_path_factory):
+    """A compilation cache for this run alone, which all its processes share: most programs fit any batch."""
+    base = tmp_path_factory.getbasetemp()
+    directory = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    jax.config.update("jax_compilation_cache_dir", str(directory))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+    return directory
 
 
 @pytest.fixture(params=[np.float32, np.float64], ids=["float32", "float64"])

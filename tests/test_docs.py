@@ -31,8 +31,8 @@ def fresh_processes():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_of_a_page_runs(page, fresh_processes, tmp_path, tmp_path_factory):
-    settings = user_settings(tmp_path_factory.getbasetemp() / "compiled")
+def test_the_code_of_a_page_runs(page, fresh_processes, tmp_path, compiled):
+    settings = user_settings(compiled)
     with ProcessPoolExecutor(1, fresh_processes) as process:
         process.submit(run_as_user, code_of(page), str(page), tmp_path, settings).result()
 

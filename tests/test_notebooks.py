@@ -15,9 +15,9 @@ pytestmark = pytest.mark.notebooks
 
 
 @pytest.fixture
-def environment(tmp_path_factory):
+def environment(compiled):
     search_path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
-    return os.environ | user_settings(tmp_path_factory.getbasetemp() / "compiled") | {"PYTHONPATH": search_path}
+    return os.environ | user_settings(compiled) | {"PYTHONPATH": search_path}
 
 
 @pytest.fixture

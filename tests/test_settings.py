@@ -20,12 +20,6 @@ EVERY_ROW = pytest.mark.parametrize("name", CALLS)
 SPLIT = PartitionSpec("batch")
 
 
-@pytest.fixture(autouse=True)
-def strict_promotion():
-    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
-        yield
-
-
 def mesh_of(axis_type):
     return jax.make_mesh((BATCH,), ("batch",), (axis_type,))
 

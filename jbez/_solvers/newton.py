@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jbez._core.numerics import epsilon
-from jbez._core.scalars import clamp
+from jbez._core.scalars import Vec, clamp, tiny
 
 
 class Probe(NamedTuple):
@@ -90,3 +90,19 @@ def descend_in_square(u: Array, v: Array, slopes: tuple[Array, Array], hessian: 
     du = clamp(u + downhill(slopes[0] + follows * slopes[1], uu + follows * uv, u_noise), 0, 1) - u
     ahead = clamp(v + downhill(slopes[1] + uv * du, vv, v_noise), 0, 1)
     return clamp(u + downhill(slopes[0] + uv * (ahead - v), uu, u_noise), 0, 1), ahead
+
+
+def planar_step(residual: Vec, by_u: Vec, by_v: Vec) -> tuple[Array, Array]:
+    """Newton's step on two equations in u and v, by Cramer's rule. It is not finite where the Jacobian is singular."""
+    inverse = 1 / by_u.cross(by_v)
+    return by_v.cross(residual) * inverse, residual.cross(by_u) * inverse
+
+
+def damped_planar_step(residual: Vec, by_u: Vec, by_v: Vec, damping: Array) -> tuple[Array, Array]:
+    """The step of Levenberg (1944) and Marquardt (1963), written so that nothing cancels for parallel columns."""
+    squares, cross = by_u.dot(by_u) + by_v.dot(by_v), by_u.cross(by_v)
+    damping = damping + epsilon(cross.dtype) * squares
+    inverse = 1 / (cross * cross + damping * (squares + damping) + tiny(cross))
+    du = by_v.cross(residual) * cross - damping * by_u.dot(residual)
+    dv = residual.cross(by_u) * cross - damping * by_v.dot(residual)
+    return du * inverse, dv * inverse

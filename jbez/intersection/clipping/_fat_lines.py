@@ -16,7 +16,8 @@ from jbez.intersection.clipping._pieces import Piece
 def strip(distances: list[Array], narrow: bool) -> Interval:
     """The range of a curve's signed distance from a line, given that of its control points.
 
-    With `narrow`, the curve is polynomial and the line is its chord, so low degrees have known tighter bounds.
+    With `narrow`, the curve is polynomial and the line is its chord, so low degrees have tighter bounds: the inner
+    basis functions sum to at most 1/2 in a quadratic and 3/4 in a cubic, where each alone reaches 4/9.
     """
     low, high = least(distances), greatest(distances)
     if not narrow or len(distances) not in (3, 4):

@@ -27,8 +27,11 @@ from jbez.intersection.planar._pairs import Pair
 # In units of a pair's noise: a gap below 1 is a contact, one above 2 is dropped, and one below _CLOSE needs no further
 # look. The levels differ so that rounding cannot break one contact into several.
 _CLOSE = 3.5
+# In the same units, the length of a shared stretch that is no more than a point: the width of a close gap, both ways.
 _POINT_LIKE = 8.0
+# The slope up to which pieces count as graphs. A steeper limit applies sooner, and widens the bound on the gap.
 _STEEPEST = 1.5
+# Each cubes the error of an abscissa; a box in which that is not enough is split.
 _APPROACH_STEPS = 5
 _MATCHED_CLIPS = 3
 

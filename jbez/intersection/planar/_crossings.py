@@ -9,6 +9,7 @@ from jax import Array
 from jbez._core.lanes import decided, lanewise
 from jbez._core.scalars import Vec, clamp, greatest, least, pick
 from jbez._solvers.intervals import Interval
+from jbez._solvers.newton import planar_step
 from jbez._solvers.pool import Verdict
 from jbez.intersection._hits import Kind
 from jbez.intersection.clipping._boxes import ParameterBox, after_clip
@@ -18,6 +19,25 @@ from jbez.intersection.planar._pairs import Pair, apart_on_tile
 
 # Clipped boxes keep this margin, so that a root is seldom near an edge, where it could not be proved to be inside.
 _MARGIN = 1 / 128
+
+# A box that fails a test is only clipped again. So a stricter value below costs rounds, and a looser one accuracy.
+# The Jacobian's off-diagonal product, as a share of its diagonal one. Any share below 1 proves that there is at most
+# one root; the rest keeps the determinant, their difference, clear of rounding.
+_DOMINANCE = 0.9
+# The share of the box over which rounding may move the root. A root that is vaguer than this is nearly a tangency.
+_VAGUEST = 0.125
+# A bound on the root's motion within this factor of the chords' own would gain little from a smaller box.
+_TIGHT = 4
+# In units of noise: a chord shorter than this has no direction, and a step between neighbouring floats longer than this
+# can jump over a contact.
+_RESOLVED = 16
+# The share of the arithmetic's worst rounding that Newton's method must reach, and within which a root is on an end.
+_TYPICAL_ROUNDING = 0.25
+# Two pieces at a joint must advance at a cosine of this much, so that curves that leave it together are left to the
+# second stage.
+_LEAST_ADVANCE = 1 / 64
+# By bytes of the float. From the chords' crossing, each step doubles the digits.
+_NEWTON_STEPS = {4: 3, 8: 4}
 
 
 class Hit(NamedTuple):
@@ -58,7 +78,7 @@ def _same_chord_line(f: Piece, g: Piece, slack: Array) -> Array:
     """The mark of the overlaps that real outlines are full of: equal curves, and collinear lines."""
     chord, start = f.chord(), g.origin.minus(f.origin)
     ends = jnp.maximum(jnp.abs(chord.cross(start)), jnp.abs(chord.cross(start.plus(g.chord()))))
-    return ends < slack * (chord.taxicab() - 16 * slack)
+    return ends < slack * (chord.taxicab() - _RESOLVED * slack)
 
 
 def _advance(legs: list[Vec], direction: Vec, least_cosine: float) -> Array:
@@ -69,9 +89,9 @@ def _advance(legs: list[Vec], direction: Vec, least_cosine: float) -> Array:
 def _only_crossing(pair: Pair, box: ParameterBox, f: Piece, g: Piece, slack: Array, tol: float) -> tuple[Array, Hit]:
     """Find a root by Newton's method, and prove that it is inside the box and the only one there.
 
-    This is Krawczyk's test with the two chords as the preconditioner. In their frame the Jacobian of f - g has its
-    diagonal above `along` and its other entries below `across` on the whole box. If the diagonal dominates, f - g is
-    one to one there, and the inverse of these bounds turns a residual into a distance from the root.
+    This is the test of Krawczyk (1969) with the two chords as the preconditioner. In their frame the Jacobian of f - g
+    has its diagonal above `along` and its other entries below `across` on the whole box. If the diagonal dominates,
+    f - g is one to one there, and the inverse of these bounds turns a residual into a distance from the root.
     """
     on_f, on_g = f.chord(), g.chord()
     inverse = 1 / on_f.cross(on_g)
@@ -81,35 +101,35 @@ def _only_crossing(pair: Pair, box: ParameterBox, f: Piece, g: Piece, slack: Arr
         along.append(least(own.dot(leg) for leg in piece.legs()))
         across.append(greatest(jnp.abs(other.dot(leg)) for leg in piece.legs()))
     diagonal, off_diagonal = along[0] * along[1], across[0] * across[1]
-    single = (along[0] > 0) & (along[1] > 0) & (off_diagonal < 0.9 * diagonal)
+    single = (along[0] > 0) & (along[1] > 0) & (off_diagonal < _DOMINANCE * diagonal)
 
     shift = f.origin.minus(g.origin)
     u, v = clamp(-rows[0].dot(shift), 0, 1), clamp(rows[1].dot(shift), 0, 1)
-    for _ in range(4 if u.dtype.itemsize == 8 else 3):
+    for _ in range(_NEWTON_STEPS[u.dtype.itemsize]):
         (p, dp), (q, dq) = f.at(u), g.at(v)
-        residual, step = shift.plus(p.minus(q)), 1 / dp.cross(dq)
-        u, v = clamp(u - residual.cross(dq) * step, 0, 1), clamp(v + dp.cross(residual) * step, 0, 1)
+        du, against_dv = planar_step(shift.plus(p.minus(q)), dp, dq)
+        u, v = clamp(u + du, 0, 1), clamp(v - against_dv, 0, 1)
     error = shift.plus(f.at(u)[0].minus(g.at(v)[0])).taxicab()
 
     # Shares of the box by which the root can move for each unit of distance in the plane.
     reach = [row.taxicab() / (diagonal - off_diagonal) for row in rows]
     u_rate = (along[1] * reach[0] + across[1] * reach[1]) * (f.weight_ratio() ** 2 / f.degree)
     v_rate = (along[0] * reach[1] + across[0] * reach[0]) * (g.weight_ratio() ** 2 / g.degree)
-    tight = (u_rate < 4 * rows[0].taxicab()) & (v_rate < 4 * rows[1].taxicab())
+    tight = (u_rate < _TIGHT * rows[0].taxicab()) & (v_rate < _TIGHT * rows[1].taxicab())
     proved_error = error + pair.arithmetic_noise() + (slack - 2 * pair.noise)
 
     proved, at_end, values, enclosure = single, jnp.zeros_like(single), [], []
     for share, rate, side, length in ((u, u_rate, box.t, on_f.taxicab()), (v, v_rate, box.s, on_g.taxicab())):
         margin = rate * (slack + error)
         starts, ends = side.low == 0, side.high == 1
-        proved &= (margin < 0.125) & (starts | (share > margin)) & (ends | (share < 1 - margin))
+        proved &= (margin < _VAGUEST) & (starts | (share > margin)) & (ends | (share < 1 - margin))
         # Where neighbouring floats are far apart in the plane, the nearest one is not a contact.
-        proved &= length * jnp.finfo(share.dtype).eps < 16 * pair.noise * side.width()
+        proved &= length * jnp.finfo(share.dtype).eps < _RESOLVED * pair.noise * side.width()
         at_end |= (starts & (share == 0)) | (ends & (share == 1))
         enclosure.append(side.part(Interval(share, share).widened(rate * proved_error)))
-        snap = 0.25 * pair.arithmetic_noise() / length
+        snap = _TYPICAL_ROUNDING * pair.arithmetic_noise() / length
         values.append(side.at(jnp.where(starts & (share < snap), 0, jnp.where(ends & (share > 1 - snap), 1, share))))
-    converged = error <= jnp.where(at_end, pair.noise, 0.25 * pair.arithmetic_noise())
+    converged = error <= jnp.where(at_end, pair.noise, _TYPICAL_ROUNDING * pair.arithmetic_noise())
     narrow = tight | (jnp.maximum(enclosure[0].width(), enclosure[1].width()) < tol)
     enclosure = [
         Interval(jnp.minimum(e.low, x), jnp.maximum(e.high, x)) for e, x in zip(enclosure, values, strict=True)
@@ -135,8 +155,9 @@ def _only_joint(pair: Pair, box: ParameterBox, f: Piece, g: Piece) -> tuple[Arra
     # Turn f to arrive at the joint and g to leave it; together they must then advance along one direction.
     f_sign, g_sign = 2 * t - 1, 1 - 2 * s
     through = f.chord().heading().times(f_sign).plus(g.chord().heading().times(g_sign))
-    parted = _advance(f.legs(), through.times(f_sign), 1 / 64) & _advance(g.legs(), through.times(g_sign), 1 / 64)
-    parted &= jnp.minimum(f.chord().taxicab(), g.chord().taxicab()) > 16 * pair.noise
+    parted = _advance(f.legs(), through.times(f_sign), _LEAST_ADVANCE)
+    parted &= _advance(g.legs(), through.times(g_sign), _LEAST_ADVANCE)
+    parted &= jnp.minimum(f.chord().taxicab(), g.chord().taxicab()) > _RESOLVED * pair.noise
 
     f_leg = pick(f_ends, whole_f.legs()[-1], whole_f.legs()[0])
     g_leg = pick(g_ends, whole_g.legs()[-1], whole_g.legs()[0])

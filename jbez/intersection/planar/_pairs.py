@@ -43,7 +43,11 @@ class Pair(NamedTuple):
         return f, g, 2 * self.noise + f.extra_noise() + g.extra_noise()
 
     def rounding_units(self) -> float:
-        """Machine epsilons that evaluating both curves may lose, per unit of coordinate size."""
+        """Machine epsilons that evaluating both curves may lose, per unit of coordinate size.
+
+        Half for the input, a sixth for each level of the scheme, and half as much again for a quotient. That is more
+        than is seen in practice, though less than the worst case, which would merge contacts that can be told apart.
+        """
         return sum((0.5 + (len(p.x) - 1) / 6) * (1 if p.weights is None else 1.5) for p in (self.f, self.g))
 
     def arithmetic_noise(self) -> float:

@@ -12,6 +12,7 @@ from jbez._core.lanes import lanewise
 from jbez._core.numerics import epsilon
 from jbez._core.scalars import Vec, clamp, pick, tiny
 from jbez._solvers.intervals import Interval, whole
+from jbez._solvers.newton import damped_planar_step, planar_step
 from jbez._solvers.pool import Effort, Findings
 from jbez.intersection._hits import Kind
 from jbez.intersection.clipping._boxes import ParameterBox
@@ -103,6 +104,7 @@ def _improve(
     distance, speeds = gap.length(), (dp.length(), dq.length())
     kind = _classify(dp, ddp, dq, ddq, noise)
     grain = jnp.minimum(epsilon(t.dtype) * (speeds[0] + speeds[1]), 32 * noise)
+    # The free way is the last resort, and accepts twice what made a zone. Any other must find a true contact.
     allowed = jnp.where(way == _FREE, 8 * noise + 4 * grain, jnp.where(point, noise, 4 * noise + grain))
     fit = possible & (distance <= allowed) & ((way != _PARALLEL) | (kind != int(Kind.TRANSVERSAL)))
     reach = [
@@ -110,8 +112,8 @@ def _improve(
         for speed, bend in zip(speeds, (ddp, ddq), strict=True)
     ]
 
-    free = [velocity.times((~pin).astype(t.dtype)) for velocity, pin in zip((dp, dq), pinned, strict=True)]
-    closer = _closer(gap, free[0], free[1], distance * (ddp.taxicab() + ddq.taxicab()))
+    by_t, by_s = dp.times((~pinned[0]).astype(t.dtype)), dq.times(-(~pinned[1]).astype(t.dtype))
+    closer = damped_planar_step(gap, by_t, by_s, distance * (ddp.taxicab() + ddq.taxicab()))
     dt, ds = pick(way == _PARALLEL, _more_parallel(gap, dp, ddp, dq, ddq), closer)
     rests = (way != _PARALLEL) & (distance <= 0.125 * pair.arithmetic_noise())
     # The ends of an overlap are already where they belong, and only a pinned one has to find its partner.
@@ -120,28 +122,19 @@ def _improve(
     return _Trial(t, s, fit, kind, reach[0], reach[1]), following
 
 
-def _closer(gap: Vec, dp: Vec, dq: Vec, damping: Array) -> tuple[Array, Array]:
-    """A Levenberg-Marquardt step on the gap, written so that nothing cancels when the tangents are parallel."""
-    squares, cross = dp.dot(dp) + dq.dot(dq), dp.cross(dq)
-    damping = damping + epsilon(cross.dtype) * squares
-    inverse = 1 / (cross * cross + damping * (squares + damping) + tiny(cross))
-    return -(gap.cross(dq) * cross + damping * dp.dot(gap)) * inverse, (
-        dp.cross(gap) * cross + damping * dq.dot(gap)
-    ) * inverse
-
-
 def _more_parallel(gap: Vec, dp: Vec, ddp: Vec, dq: Vec, ddq: Vec) -> tuple[Array, Array]:
     """A Newton step towards facing points with parallel tangents, which are well defined where a double root is not."""
     axis = pick(dp.taxicab() > dq.taxicab(), dp, dq)
     by_t, by_s = Vec(axis.dot(dp), ddp.cross(dq)), Vec(-axis.dot(dq), dp.cross(ddq))
-    residual, determinant = Vec(axis.dot(gap), dp.cross(dq)), by_t.cross(by_s)
-    inverse = jnp.where(determinant == 0, 0, 1 / determinant)
-    return by_s.cross(residual) * inverse, residual.cross(by_t) * inverse
+    step, still = planar_step(Vec(axis.dot(gap), dp.cross(dq)), by_t, by_s), jnp.zeros_like(gap.x)
+    return pick(by_t.cross(by_s) == 0, (still, still), step)
 
 
 def _classify(dp: Vec, ddp: Vec, dq: Vec, ddq: Vec, noise: Array) -> Array:
     """Whether rounding could turn this crossing into a zero derivative or a tangency."""
     f_speed, g_speed = dp.length(), dq.length()
+    # Near a stop, a distance d away, the speed is the root of 2 d times the bend; so too the sine near a tangency.
+    # With d up to 4 noises, as in a zone, that gives the 8.
     stops = [
         speed * speed <= 8 * noise * (bend.taxicab() + 8 * noise) for speed, bend in ((f_speed, ddp), (g_speed, ddq))
     ]

@@ -1,0 +1,171 @@
+"""Counts from XLA's GPU compiler, which needs no GPU. Nothing runs on one, so there is no time for running.
+
+    python benchmarks/gpu.py [programs] [gradients] [degrees] [trips]
+
+`programs`, `gradients` and `degrees` compile 100,000 elements in float32 for an H100, and need the packages that
+docs/gpus.md names. `trips` runs the accelerator's settings on whatever device JAX finds. With no argument every part
+runs. The exit status is 1 if a count is over its budget.
+"""
+
+import os
+import re
+import sys
+from collections import Counter
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from cases import font_pairs, random_pairs, with_contacts
+from jax.experimental.topologies import get_topology_desc
+from timing import print_table, run_parts
+
+import jbez
+from jbez._core.platforms import Platform, tuned_for
+from jbez.intersection._queries import settings_for
+from jbez.intersection.planar._engine import find_hits
+
+ELEMENTS = 100_000
+MOST_BYTES, MOST_TRIPS = 2e9, 300
+over_budget = []
+
+# The H100 SXM's data sheet, in the terms of XLA's device description.
+H100 = {
+    "core_count": 132,
+    "fpus_per_core": 128,
+    "clock_rate_ghz": 1.98,
+    "device_memory_size": 84_929_347_584,
+    "memory_bandwidth": 3_352_320_000_000,
+    "l2_cache_size": 50 << 20,
+    "shared_memory_per_core": 228 << 10,
+    "shared_memory_per_block": 48 << 10,
+    "shared_memory_per_block_optin": 227 << 10,
+    "registers_per_core_limit": 1 << 16,
+    "registers_per_block_limit": 1 << 16,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 1024,
+    "threads_per_core_limit": 2048,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+    "cuda_compute_capability": "{ major: 9 }",
+}
+TARGET = (
+    f"gpu_device_info {{ {' '.join(f'{key}: {value}' for key, value in H100.items())} }} platform_name: 'CUDA' "
+    "device_description_str: 'NVIDIA H100 80GB HBM3' "
+    "runtime_version { major: 12 minor: 9 } dnn_version_info { major: 9 }"
+)
+
+CUBIC = (4, 2)
+MAIN_CALLS = {
+    "intersect": (jbez.intersect, CUBIC, CUBIC),
+    "nearest": (jbez.nearest, CUBIC, (2,)),
+    "distance": (jbez.distance, CUBIC, CUBIC),
+    "hausdorff": (jbez.hausdorff, CUBIC, CUBIC),
+    "fit_arc, degree 10": (partial(jbez.fit_arc, degree=10), ()),
+    "fit_reduced, degree 7 to 3": (partial(jbez.fit_reduced, degree=3), (8, 2)),
+    "fit_points, 50 points": (jbez.fit_points, (50, 2)),
+}
+HIGH_DEGREES = {
+    "fit_arc, degree 30": (partial(jbez.fit_arc, degree=30), ()),
+    "fit_reduced, degree 40 to 30": (partial(jbez.fit_reduced, degree=30), (41, 2)),
+    "nearest, degree 60": (jbez.nearest, (61, 2), (2,)),
+}
+
+
+def compiled_for_h100(function, *shapes):
+    (device,) = get_topology_desc(platform="cuda", target_config=TARGET, topology="1x1x1").devices
+    there = jax.NamedSharding(jax.sharding.Mesh([device], ("gpu",)), jax.P())
+    arguments = [jax.ShapeDtypeStruct((ELEMENTS, *shape), np.float32, sharding=there) for shape in shapes]
+    return jax.jit(function).lower(*arguments).compile()
+
+
+def loops_of(program):
+    """For each loop's body, by name: its instructions that launch a kernel."""
+    launches, bodies, current = {}, set(), None
+    for line in program.as_text().splitlines():
+        if line.endswith("{") and not line.startswith(" "):
+            current = launches.setdefault(line.split()[0], [])
+        elif re.search(r"[)}\]] (fusion|copy|sort|custom-call)\(", line):
+            current.append(line)
+        elif " while(" in line:
+            bodies.add(re.search(r"body=([^,\s]+)", line)[1])
+    return {name: launches[name] for name in bodies}
+
+
+def bytes_made(kernels):
+    """The sizes of the kernels' results, but for scatters, which write into arrays that are already there."""
+    results = [line.split(" = ")[1].split("(%")[0] for line in kernels if "scatter" not in line.split(" = ")[0]]
+    arrays = Counter(re.findall(r"(pred|[fsu]\d+)\[([\d,]+)\]", " ".join(results)))
+    width = {"pred": 1, "s8": 1, "f32": 4, "s32": 4, "u32": 4, "s64": 8}
+    return sum(n * width[kind] * np.prod([int(k) for k in shape.split(",")]) for (kind, shape), n in arrays.items())
+
+
+def cpu_seconds():
+    return sum(os.times()[:4])  # With the assembler, which is another process.
+
+
+def table_of(calls):
+    def row(name, call):
+        start = cpu_seconds()
+        program = compiled_for_h100(*call)
+        seconds, temporaries = cpu_seconds() - start, program.memory_analysis().temp_size_in_bytes
+        if temporaries > MOST_BYTES:
+            over_budget.append(name)
+        loops = loops_of(program).values()
+        if name == "intersect":  # Only the first stage has so many lanes.
+            (first,) = (kernels for kernels in loops if any("f32[131072]" in line for line in kernels))
+            notes.append(f"First stage: {len(first)} kernels a round, {bytes_made(first) / 131072:.0f} bytes a box.")
+        return name, round(seconds), temporaries / 1e9, max(map(len, loops), default=0)
+
+    notes = []
+    header = "call", "CPU seconds to compile", "GB of temporaries", "most kernels in a round"
+    print_table(header, (row(*item) for item in calls.items()))
+    print(*notes, sep="\n")
+
+
+def programs():
+    table_of(MAIN_CALLS)
+
+
+def with_gradient(function):
+    def loss(arguments):
+        result = function(*arguments)
+        return sum(leaf.sum() for leaf in jax.tree.leaves(result) if leaf.dtype == jnp.float32), result
+
+    return lambda *arguments: jax.grad(loss, has_aux=True)(arguments)
+
+
+def gradients():
+    table_of({f"{name}, with its gradient": (with_gradient(f), *shapes) for name, (f, *shapes) in MAIN_CALLS.items()})
+
+
+def degrees():
+    table_of(HIGH_DEGREES)
+
+
+def trips():
+    """Rounds of the loops whose length depends on the data; after each, the host reads whether to go on."""
+    plain = random_pairs(ELEMENTS, 3)
+    letters = [np.resize(jbez.elevate(curves, 3).points, (ELEMENTS, *CUBIC)) for curves in font_pairs(shifted=False)]
+    works = {
+        "random": plain,
+        "1% tangent": with_contacts(*plain, "tangent", 100),
+        "1% overlapping": with_contacts(*plain, "overlap", 100),
+        "font pairs": letters,
+    }
+    settings = settings_for(np.dtype(np.float32), 9)._asdict()
+
+    def row(name, pairs):
+        with tuned_for(Platform.ACCELERATOR):
+            _, effort = find_hits(*(jbez.Bezier(np.float32(curves)) for curves in pairs), **settings, counted=True)
+        if effort.rounds.sum() > MOST_TRIPS:
+            over_budget.append(name)
+        return name, int(effort.rounds.sum()), float(effort.boxes.sum() / ELEMENTS)
+
+    print_table(("100,000 cubic pairs", "round trips", "boxes a pair"), (row(*work) for work in works.items()))
+
+
+if __name__ == "__main__":
+    run_parts(programs, gradients, degrees, trips)
+    sys.exit(f"Over budget: {', '.join(over_budget)}" if over_budget else 0)
