@@ -30,6 +30,7 @@ def find_contours(brightness: np.ndarray, thresholds: np.ndarray, least_size: fl
     """The outlines of what is darker than each threshold, with its number. A bright rim closes them all."""
     x, y = (np.r_[-1, 0, np.arange(size) + 0.5, size, size + 1] for size in brightness.shape[::-1])
     finder = contourpy.contour_generator(x, y, np.pad(np.pad(brightness, 1, "edge"), 1, constant_values=1000))
+    thresholds = thresholds[thresholds < brightness.max()]  # A blank picture has none.
     found = [(band, line) for band, level in enumerate(thresholds, 1) for line in finder.lines(level)]
     return [(band, line) for band, line in found if np.ptp(line, axis=0).max() >= least_size]
 

@@ -9,6 +9,7 @@ import pytest
 
 import jbez
 from jbez import Status
+from jbez._core.platforms import Platform, tuned_for
 from tests.compiles import compilations
 from tests.fitting.strokes import mouse_stroke, on_cubics, two_sided_error, with_legs_cut
 
@@ -33,10 +34,10 @@ def turns(pieces, closed=False):
     return 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))[: len(pieces) - 1 + closed]
 
 
-def traced(strokes, tol, dtype=np.float64, closed=False, **options):
+def traced(strokes, tol, dtype=np.float64, closed=False, fit_path=jbez.fit_path, **options):
     """The pieces in use, after checking all that is promised of any fit."""
     points, mask = ragged(strokes, dtype)
-    fit = jax.tree.map(np.asarray, jbez.fit_path(points, tol, mask=mask, closed=closed, max_pieces=200, **options))
+    fit = jax.tree.map(np.asarray, fit_path(points, tol, mask=mask, closed=closed, max_pieces=200, **options))
     assert fit.spline.closed == closed and fit.spline.dtype == fit.error.dtype == dtype
     assert np.all(fit.status == Status.OK) and np.all(fit.error <= dtype(tol))
     found = []
@@ -127,10 +128,13 @@ def test_a_small_tolerance_on_thousands_of_points():
     assert np.abs(radii - 1).max() < 1.5e-6 + (angles[1] ** 2) / 8
 
 
-def test_five_dimensions():
+def test_five_dimensions_under_jit_with_strokes_that_share_an_accelerators_tile():
     t = np.linspace(0, 9, 200)
-    (pieces,) = traced([np.stack([np.cos(t), np.sin(t), t / 3, np.cos(t / 2), np.abs(t - t[80])], -1)], 0.01)
-    assert len(pieces) <= 6 and np.sum(turns(pieces) > 1e-10) == 1
+    coil = np.stack([np.cos(t), np.sin(t), t / 3, np.cos(t / 2), np.abs(t - t[80])], -1)
+    with tuned_for(Platform.ACCELERATOR):
+        fit_path = jax.jit(jbez.fit_path, static_argnames=("closed", "max_pieces"))
+        pieces, dot, legs = traced([coil, coil[:1], np.eye(5)], 0.01, fit_path=fit_path)
+    assert len(pieces) <= 6 and np.sum(turns(pieces) > 1e-10) == 1 and (len(dot), len(legs)) == (1, 4)
 
 
 def test_scribbles_dots_and_a_tolerance_below_the_noise(rng, dtype):

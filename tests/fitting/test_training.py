@@ -135,7 +135,6 @@ def test_tangle_of_a_set_sums_its_pairs_and_loops(rng):
     loops = [jbez.tangle(curve) for curve in curves]
     assert min(loops) > 0 and jbez.tangle(ARCH) == 0
     np.testing.assert_allclose(jbez.tangle(curves), sum(loops) + jbez.tangle(curves, np.roll(curves, 1, 0)).sum())
-    assert_gradient(jbez.tangle, curves, rng)
 
 
 def descend(loss, values, rate, steps):
@@ -154,7 +153,12 @@ def descend(loss, values, rate, steps):
 
 def test_six_random_cubics_come_free_under_adam_without_shrinking_away(rng):
     start = rng.uniform(size=(24, 6, 4, 2))
-    curves = np.asarray(descend(lambda curves: jbez.tangle(curves).sum(), start, 0.01, 200))
+
+    def loss(curves):
+        return jbez.tangle(curves).sum()
+
+    assert_gradient(loss, start, rng, 1e-3)
+    curves = np.asarray(descend(loss, start, 0.01, 200))
     i, j = np.triu_indices(6, 1)
     assert np.asarray(jbez.intersect(start[:, i], start[:, j]).count).sum() > 200
     assert not np.any(jbez.intersect(curves[:, i], curves[:, j]).count) and not np.any(

@@ -22,7 +22,7 @@ from jbez.fitting.paths._joints import joint_at
 from jbez.fitting.paths._search import Cut, trace
 from jbez.fitting.paths._strokes import as_stroke
 
-# Points are padded to this many times a power of four. Each capacity compiles once, and padding costs little to run.
+# Points are padded to this many times a power of four. Finer steps would compile more often, and spend less on padding.
 _LEAST_CAPACITY = 256
 # Strokes in a tile wait for the slowest. On a CPU that loses what it gains, since the samples fill the vector lanes.
 _TILE = (1, 4096)
