@@ -6,7 +6,7 @@ Both ways of doing so are exact on every backend, and differ only in speed.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -22,13 +22,16 @@ def _doubled(array: Any, shape: tuple[int, ...]) -> Array:
     return lax.broadcast_in_dim(array, (*shape, 2), tuple(range(len(shape) - array.ndim, len(shape))))
 
 
-def before_a_sum(program: Program, inputs: list[Array], shape: tuple[int, ...]) -> list[Array]:
-    """For a CPU, which fuses all that comes before a reduction into it: each output is zero plus its value."""
+def before_a_sum(program: Program, inputs: list[Array], shape: tuple[int, ...], anchors: list[Array]) -> list[Array]:
+    """For a CPU, which fuses all that comes before a reduction into it: each output is zero plus its value.
+
+    If the inputs change from round to round of a surrounding loop, one of the `anchors` should too.
+    """
     terms = (*shape, 2)
     # XLA cannot tell that this always holds, so it does not move the broadcasts past the program, which would split it.
     # LLVM still runs the program once for both terms.
     longest = int(np.argmax(terms))
-    always = lax.lt(lax.broadcasted_iota(np.int32, terms, longest), _disguised(terms[longest], inputs))
+    always = lax.lt(lax.broadcasted_iota(np.int32, terms, longest), _at_least(terms[longest], anchors))
     outputs = program([lax.select(always, _doubled(x, shape), jnp.zeros(terms, x.dtype)) for x in inputs], terms)
     # One reduction cannot mix floats of different widths.
     widest = np.result_type(np.float16, *(x.dtype for x in outputs if x.dtype.kind == "f"))
@@ -40,12 +43,14 @@ def before_a_sum(program: Program, inputs: list[Array], shape: tuple[int, ...]) 
     return [total.astype(output.dtype) for total, output in zip(sums, outputs, strict=True)]
 
 
-def _disguised(number: int, inputs: list[Array]) -> Any:
-    """The number, by way of a sort. Without one, newer XLA makes a `while` loop around it one unvectorised kernel."""
-    if jax.__version_info__ < (0, 11) or not inputs or not inputs[0].size:
-        return np.int32(number)
-    first = inputs[0].ravel()[0]
-    return lax.sort(number + jnp.array([False, first != lax.full_like(first, 0)]).astype(np.int32))[0]
+def _at_least(number: int, anchors: list[Array]) -> Array:
+    """A number that seems to depend on the anchors, so that no part of a program is lifted out of a `while` loop."""
+    firsts = [lax.slice(x, (0,) * x.ndim, (1,) * x.ndim).reshape(()) for x in anchors if x.size]
+    extra = reduce(lax.bitwise_or, (x != lax.full_like(x, 0) for x in firsts), jnp.array(False)).astype(np.int32)
+    if jax.__version_info__ >= (0, 11):
+        # Newer XLA makes a whole `while` loop one kernel, unvectorised, unless it holds something like a sort.
+        extra = lax.sort(jnp.stack([extra, np.int32(1)]))[0]
+    return number + extra
 
 
 def _add_each(first: list[Array], second: list[Array]) -> list[Array]:

@@ -34,10 +34,11 @@ def lanewise(program: Callable[..., Result], *inputs: Any) -> Result:
     except NotElementwise:
         return program(*jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), inputs))
     shape = jnp.broadcast_shapes(shape, *(leaf.shape for leaf in jax.tree.leaves(result)))
+    anchors = [leaf for argument in inputs for leaf in jax.tree.leaves(argument)[:1]]
     for run, given, wanted in _loops(operations, outputs):
         part, given_arrays = partial(evaluate, run, given, wanted), [arrays[name] for name in given]
         if on_cpu():
-            found = before_a_sum(part, given_arrays, shape)
+            found = before_a_sum(part, given_arrays, shape, anchors)
         else:
             found = inside_a_combiner(part, given_arrays, shape, [value.dtype for value in wanted])
         arrays.update(zip(wanted, found, strict=True))
@@ -49,7 +50,7 @@ def separated(columns: Result) -> Result:
     """Slices of one array as arrays of their own, made by one loop. XLA would compile a loop for each."""
     leaves, structure = jax.tree.flatten(columns)
     return (
-        jax.tree.unflatten(structure, before_a_sum(lambda values, _: values, leaves, leaves[0].shape))
+        jax.tree.unflatten(structure, before_a_sum(lambda values, _: values, leaves, leaves[0].shape, leaves[:1]))
         if on_cpu()
         else columns
     )

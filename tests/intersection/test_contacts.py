@@ -2,11 +2,13 @@
 
 from functools import partial
 
+import jax
 import numpy as np
 import pytest
 
 import jbez
 from jbez import Kind, Status
+from jbez._core.platforms import Platform, tuned_for
 from tests.intersection import families
 from tests.intersection.families import batch, part
 from tests.intersection.oracle import assert_contacts, assert_matches, enclosing, exact_roots, overlaps, solve
@@ -18,13 +20,21 @@ SETUPS = [
     (np.float64, "hybrid2", None),
     (np.float32, "hybrid3", None),
     (np.float64, "subdivision", "convex_hull"),
+    (np.float32, "accelerator", None),
 ]
+
+
+def as_on_an_accelerator(f, g):
+    """Under `jit`, where its tiles shrink to the batch."""
+    with tuned_for(Platform.ACCELERATOR):
+        return jax.jit(jbez.intersect)(f, g)
 
 
 class Setup:
     def __init__(self, dtype, method, bound):
         self.dtype, self.eps = dtype, float(np.finfo(dtype).eps)
-        self.solve = partial(solve, method=method, bound=bound)
+        options = {"query": as_on_an_accelerator} if method == "accelerator" else {"method": method, "bound": bound}
+        self.solve = partial(solve, **options)
 
     def cases(self, make, count=COUNT):
         """Each case as (hits, f, g, ...), with the hits already checked to be contacts."""

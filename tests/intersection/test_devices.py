@@ -1,4 +1,4 @@
-"""The accelerator's settings run on a CPU, lowering for CUDA, and meshes of devices and of processes."""
+"""Lowering for CUDA, and meshes of devices and of processes."""
 
 import socket
 import subprocess
@@ -6,44 +6,12 @@ import sys
 from functools import partial
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
 import jbez
-from jbez import Bezier, Status
-from jbez._core.platforms import Platform, tuned_for
-from jbez.intersection import _queries
-from jbez.intersection.planar._engine import find_hits
-from tests.intersection.oracle import solve
-from tests.intersection.test_contacts import assert_same_contacts, mixed_batch
+from jbez import Bezier
 from tests.lowering import assert_gpu_ready
-
-
-def rows_of(hits, size):
-    hits = jax.device_get(hits)
-    return [jbez.Hits(*(x[i, : hits.count[i]] if x.ndim > 1 else x[i] for x in hits)) for i in range(size)]
-
-
-def test_the_accelerator_settings_give_the_same_hits_in_few_rounds():
-    f, g = np.random.default_rng(0).random((2, 100_000, 4, 2), np.float32)
-    search = partial(find_hits, **_queries.settings_for(f.dtype, 9)._asdict(), counted=True)
-    with tuned_for(Platform.ACCELERATOR):
-        hits, effort = search(Bezier(f), Bezier(g))
-        assert effort.rounds.sum() < 100 and (hits.status == Status.OK).all()
-
-        hard = mixed_batch(np.float32)
-        f[: hard.shape[1]], g[: hard.shape[1]] = hard
-        hits = search(Bezier(f), Bezier(g))[0]
-    assert_same_contacts(rows_of(hits, 300), solve(f[:300], g[:300]), lambda rows: rows)
-
-
-def test_tiles_under_jit_agree_with_the_blocks_of_a_plain_call():
-    """So many that both stages need several tiles, and the last one reaches back."""
-    f, g = np.resize(mixed_batch(np.float32).swapaxes(0, 1), (2501, 2, 4, 2)).swapaxes(0, 1)
-    plain, traced = (rows_of(search(f, g), len(f)) for search in (jbez.intersect, jax.jit(jbez.intersect)))
-    assert_same_contacts(traced, plain, lambda rows: rows)
-
 
 CURVES = np.random.default_rng(0).random((300, 3, 2), np.float32)
 

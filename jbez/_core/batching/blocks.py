@@ -17,9 +17,9 @@ from jbez._core.batching.threads import share, thread_count
 from jbez._core.batching.tiles import fetch, store, sweep
 from jbez._core.platforms import Platform, platform_for
 
-# A block holds as many tiles as these allow. More would spare calls from Python, but a call on one row pays for copying
-# all of them.
-_BLOCK_BYTES, _MOST_TILES = 2**18, 16
+# A block holds as many tiles as these allow. More would spare calls from Python, but a call on one row pays for
+# clearing the results of all.
+_BLOCK_BYTES, _MOST_TILES = 2**20, 64
 # Below this share of a tile, waking another thread costs more than it saves.
 _LEAST_SHARE = 4
 
