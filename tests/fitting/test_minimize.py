@@ -1,4 +1,5 @@
 import sys
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jbez
+from tests.compiles import compilations
 from tests.fitting.truth import DENSE, basis, trace
 
 NODES = np.linspace(0, 1, 12)
@@ -110,6 +112,46 @@ def test_splines_keep_their_knots_and_other_parameters_their_structure():
     assert_allclose(fit.curve["gap"], goals, atol=1e-6)
 
 
+def test_every_call_sees_what_the_loss_closes_over_now_and_compiles_nothing():
+    box = SimpleNamespace(goal=jnp.zeros((2, 1)))
+    mutable, rebound, number = np.zeros((2, 1)), np.zeros((2, 1), np.float32), 0.5
+
+    def loss(curve):
+        return jnp.sum(
+            jax.nn.relu(curve.points - 9)
+            + (curve.points - box.goal - mutable - jnp.asarray(rebound, float) - number) ** 2
+        )
+
+    assert_allclose(jbez.minimize(loss, np.zeros((2, 1)), SGD).curve.points, 0.5, atol=1e-7)
+    box.goal, mutable[:], rebound, number = jnp.ones((2, 1)), 2, np.full((2, 1), 4, np.float32), 0.25
+    with compilations() as names:
+        fit = jbez.minimize(loss, np.zeros((3, 2, 1)), SGD)
+    assert names == []
+    assert_allclose(fit.curve.points, 7.25, atol=1e-7)
+
+
+def test_a_far_start_does_not_stop_early(rng):
+    t = np.linspace(0, 1, 50)
+    targets = (1e5 + trace(10 * rng.normal(size=(8, 8, 2)), t)).astype(np.float32)
+    fit = jbez.minimize(
+        lambda curve, goal: jnp.mean(jnp.sum((jbez.sample(curve, t) - goal) ** 2, -1)),
+        np.zeros((8, 8, 2), np.float32),
+        args=(targets,),
+    )
+    assert fit.error.max() ** 0.5 < 4 * np.spacing(np.float32(1e5))
+
+
+def test_a_loss_may_close_over_a_shard():
+    def fit(goal):
+        return jbez.minimize(
+            lambda c: jnp.sum((jbez.sample(c, [0, 1]) - goal[0]) ** 2), np.zeros((2, 1)), SGD
+        ).curve.points[None]
+
+    goals, split = np.arange(4.0).reshape(2, 2, 1), jax.sharding.PartitionSpec("batch")
+    mesh = jax.make_mesh((2,), ("batch",), (jax.sharding.AxisType.Auto,))
+    assert_allclose(jax.jit(jax.shard_map(fit, mesh=mesh, in_specs=split, out_specs=split))(goals), goals, atol=1e-7)
+
+
 def test_an_empty_batch():
     assert jbez.minimize(pull, np.zeros((0, 2, 1)), SGD, args=(1.0,)).error.shape == (0,)
 
@@ -120,6 +162,7 @@ def test_an_empty_batch():
         ({"loss": 3}, "loss must be a function"),
         ({"loss": lambda curve, _: curve.points}, "loss must return a scalar"),
         ({"optimizer": optax.adam}, "optimizer must be"),
+        ({"optimizer": optax.lookahead(SGD, 3, 0.5)}, "lookahead"),
         ({"args": (np.ones(4),)}, "begin with the batch axes"),
         ({"args": np.ones(3)}, "args must be a tuple"),
         ({"steps": -1}, "steps"),

@@ -1,11 +1,13 @@
 import jax
 import numpy as np
+import optax
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import least_squares
 
 import jbez
-from tests.fitting.truth import basis, distances, length, trace
+from tests.compiles import compilations
+from tests.fitting.truth import basis, distances, length, polyline_distances, trace
 
 COUNT, BATCH = 30, 16
 T = np.linspace(0, 1, COUNT) ** 1.4
@@ -90,6 +92,86 @@ def test_a_pinned_polyline_finds_its_corner_and_follows_it(rng):
     assert_array_equal(found[::2], corners[::2])
     assert_allclose(found, corners)
     assert_allclose(moved, moves)
+
+
+def noisy_cubics(rng, count, noise):
+    cubics, t = rng.random((count, 4, 2)), np.sort(rng.random((count, 40)), -1)
+    t[:, [0, -1]] = 0, 1
+    return cubics, basis(3, t) @ cubics + noise * rng.normal(size=(count, 40, 2))
+
+
+def mouse_stroke(rng):
+    """Whole pixels, with pauses, sharp turns and a hand that speeds up and slows down; 64 points and their mask."""
+    turns, points = rng.uniform(0, 400, (rng.integers(3, 5), 2)), []
+    for a, b in zip(turns[:-1], turns[1:], strict=True):
+        s = np.linspace(0, 1, rng.integers(5, 17), endpoint=False)[:, None]
+        s = s * s * (3 - 2 * s)
+        bow = rng.normal(0, 0.4) * (b - a)[::-1] * [-1, 1]
+        points += [a] * rng.integers(0, 4) + list(a + s * (b - a) + s * (1 - s) * bow)
+    points = np.round([*points, turns[-1]] + rng.normal(0, 0.4, (len(points) + 1, 2)))
+    return np.pad(points, ((0, 64 - len(points)), (0, 0))), np.arange(64) < len(points)
+
+
+def test_noisy_uneven_samples_stay_near_their_true_curves(rng):
+    cubics, points = noisy_cubics(rng, 60, 0.02)
+    fit = jbez.fit_points(points)
+    assert max(distances(*pair).max() for pair in zip(trace(fit.curve), trace(cubics), strict=True)) < 0.1
+    assert fit.converged.all() and fit.error.mean() < 0.018
+
+
+def test_exact_uneven_samples_give_back_their_curves(rng):
+    cubics = np.concatenate([[[[5, 7], [0, 0], [9, 2], [2, 4]]], rng.random((60, 4, 2))])
+    assert jbez.fit_points(trace(cubics, np.linspace(0, 1, 40) ** 2)).error.max() < 1e-12
+
+
+def test_a_hairpin_of_few_points_gets_no_spike():
+    x, y = [780, 805.5, 879.5, 882, 875.5, 788.5, 766.5], [373.5, 367, 352.5, 352.5, 354, 381, 387.5]
+    points = np.stack([x, y], -1)
+    fit = jbez.fit_points(np.pad(points, ((0, 33), (0, 0))), mask=np.arange(40) < 7)
+    assert fit.error < 0.45 and polyline_distances(trace(fit.curve), points).max() < 1
+
+
+def test_a_fit_strays_from_a_mouse_stroke_little_more_than_it_misses_it(rng):
+    points, mask = map(np.array, zip(*(mouse_stroke(rng) for _ in range(20)), strict=True))
+    for path, row, kept in zip(trace(jbez.fit_points(points, mask=mask).curve), points, mask, strict=True):
+        assert polyline_distances(path, row[kept]).max() < 2 * distances(row[kept], path).max() + 2
+
+
+def test_joints_find_corners_that_lie_between_the_points():
+    corners, along = np.array([[0, 0], [200, 0], [200, 200], [1900, 200]]), np.linspace(0, 2100, 120)
+    points = np.stack([np.interp(along, [0, 200, 400, 2100], column) for column in corners.T], -1)
+    fit = jbez.fit_points(points, pieces=4, joint_continuity=0)
+    assert fit.converged and fit.error < 1e-9
+    assert polyline_distances(trace(fit.curve.pieces).reshape(-1, 2), corners).max() < 1e-6
+
+
+def test_float32_gradients_of_converged_fits_agree_with_finite_differences(rng):
+    points = noisy_cubics(rng, 40, 0.005)[1].astype(np.float32)
+    weights, direction = rng.normal(size=(4, 2)), rng.normal(size=(40, 2))
+
+    def total(points):
+        fit = jbez.fit_points(points)
+        return (fit.curve.points * weights[None].astype(np.float32)).sum(), fit.converged
+
+    gradient, converged = jax.device_get(jax.grad(total, has_aux=True)(points))
+    ahead, behind = (np.asarray(jbez.fit_points(points + h * direction).curve.points) for h in (1e-7, -1e-7))
+    slopes = ((ahead - behind) * weights).sum((1, 2)) / 2e-7
+    assert converged.mean() > 0.9
+    assert (abs((gradient * direction).sum((1, 2)) - slopes) < 0.02 * length(gradient.reshape(40, -1)))[converged].all()
+
+
+def test_new_numbers_of_strokes_and_of_points_compile_nothing(rng):
+    jbez.fit_points(rng.random((2, 40, 2)), steps=2)
+    with compilations() as names:
+        fit = jbez.fit_points(rng.random((3, 2, 51, 2)), steps=3)
+    assert names == [] and fit.error.shape == (3, 2)
+
+
+def test_adam_comes_near_the_default(rng):
+    points = noisy_cubics(rng, 4, 0.005)[1]
+    start, best = (jbez.fit_points(points, steps=steps).error for steps in (0, 100))
+    fit = jbez.fit_points(points, optimizer=optax.adam(0.003), steps=300)
+    assert (fit.error - best).sum() < 0.2 * (start - best).sum()
 
 
 def test_the_point_error_skips_masked_points():

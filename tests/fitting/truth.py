@@ -48,6 +48,13 @@ def distances(points, polyline):
     return length(start + share[..., None] * along - points).min(0)
 
 
+def polyline_distances(points, corners):
+    """From each point to the nearest of all the edges."""
+    start, along = corners[:-1], np.diff(corners, axis=0)
+    share = np.clip(((points[:, None] - start) * along).sum(-1) / np.maximum(length(along) ** 2, 1e-300), 0, 1)
+    return length(start + share[..., None] * along - points[:, None]).min(1)
+
+
 def hausdorff(f, g):
     f, g = trace(f), trace(g)
     return max(distances(f, g).max(), distances(g, f).max())

@@ -1,5 +1,6 @@
 """Where fits start: linear least squares, for several guesses at the parameter of each point."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -18,39 +19,51 @@ _TIE = 1e-4
 
 
 class Guess(NamedTuple):
-    power: float  # Parameters lie apart as the points' distances to this power.
-    skew: float  # Moves the middle parameters towards an end.
-    spread: float  # Moves them towards both ends.
-    cornered: bool  # Whether the stroke's corners then go to the knots.
-    caution: float  # The weight of the curve's distance from the stroke.
+    power: float = 1  # Parameters lie apart as the points' distances to this power.
+    skew: float = 0  # Moves the middle parameters towards an end.
+    spread: float = 0  # Moves them towards both ends.
+    corners: int = 0  # Instead, puts the stroke's corners on the knots: _ALL of them, or the _CLEAR ones.
+    caution: float = 0  # The weight of the curve's distance from the stroke.
 
 
-# On exact samples of random cubics each guess without caution ends in a wrong local minimum one time in 10 to 50, and
-# all of them together about one time in 1,000. Each costs as much time as another.
-GUESSES = (
-    Guess(0.5, 0, 0, False, 0),
-    Guess(1, 0, 0, True, 0),
-    Guess(0, 0, 0, False, 0),
-    Guess(0, 0.8, 0, False, 0),
-    Guess(0, -0.8, 0, False, 0),
-    Guess(1, 0.7, 0, False, 0),
-    Guess(1, -0.7, 0, False, 0),
-    Guess(1, 0, 0.8, False, 0),
-    Guess(1, 0, -0.45, False, 0),
-    Guess(1, 0, 0, False, 1),
-    Guess(0.5, 0, 0, False, 1),
-    Guess(1, 0, 0, True, 1),
+# A corner between two points looks like two, unless those that stand out by less than the points' spacing are ignored.
+_CLEAR, _ALL = 1, 2
+
+_ALWAYS = (
+    Guess(corners=_CLEAR),
+    Guess(power=0.5),
+    Guess(power=0),
+    Guess(corners=_ALL),
+    Guess(caution=1),
+    Guess(power=0.5, caution=1),
+    Guess(corners=_ALL, caution=1),
 )
+# On exact samples of random cubics, one guess ends in a wrong local minimum 2 to 10 times in 100, and all of them
+# together about once in 1,000. Each costs as much time as another, and a spline gains little from these.
+_FOR_ONE_PIECE = (
+    Guess(power=0, skew=0.8),
+    Guess(power=0, skew=-0.8),
+    Guess(skew=0.7),
+    Guess(skew=-0.7),
+    Guess(spread=0.8),
+    Guess(spread=-0.45),
+)
+
+
+def guesses_for(family: Family) -> tuple[Guess, ...]:
+    return _ALWAYS if (family.pieces or 1) > 1 else _ALWAYS[1:] + _FOR_ONE_PIECE
 
 
 def guess_nodes(family: Family, stroke: Stroke) -> Array:
     """For each guess, the points' parameters in [0, 1]: `(guesses, k)`."""
     lengths, index = length(stroke.chords), jnp.arange(len(stroke.shares), dtype=jnp.int32)
-    power, skew, spread, cornered, _ = np.array(GUESSES, lengths.dtype).T[..., None]
+    power, skew, spread, corners, _ = np.array(guesses_for(family), lengths.dtype).T[..., None]
     nodes = _travelled(jnp.where(lengths[None] > 0, lengths[None] ** power, 0))
     bump = nodes * (1 - nodes)
     nodes = nodes + bump * (skew + spread * (4 * nodes - 2))
-    nodes = jnp.where(cornered > 0, _cornered_nodes(family, stroke)[None], nodes)
+    spacing = lengths.sum() / jnp.maximum(stroke.size, 1).astype(lengths.dtype)
+    cornered = jax.vmap(partial(_cornered_nodes, family, stroke))(jnp.stack([spacing, 0 * spacing]))
+    nodes = jnp.where(corners == 0, nodes, jnp.where(corners == _CLEAR, cornered[:1], cornered[1:]))
     return nodes if family.closed else jnp.where((index >= jnp.maximum(stroke.size - 1, 1))[None], 1, nodes)
 
 
@@ -60,8 +73,11 @@ def _travelled(spacings: Array) -> Array:
     return safe_divide(jnp.concatenate([jnp.zeros_like(total[..., :1]), total[..., :-1]], -1), total[..., -1:])
 
 
-def _cornered_nodes(family: Family, stroke: Stroke) -> Array:
-    """Parameters that give each leg of the simplified stroke an equal range (Douglas and Peucker, 1973)."""
+def _cornered_nodes(family: Family, stroke: Stroke, least: Array) -> Array:
+    """Parameters that give each leg of the simplified stroke an equal range (Douglas and Peucker, 1973).
+
+    A corner stands out by more than `least`.
+    """
     count, dtype = len(stroke.shares), stroke.shares.dtype
     legs, index = max(family.pieces or 1, 2), jnp.arange(count + 1, dtype=jnp.int32)
     size, first, order = jnp.maximum(stroke.size, 1), jnp.int32(0), jnp.minimum(index, count - 1)
@@ -77,9 +93,9 @@ def _cornered_nodes(family: Family, stroke: Stroke) -> Array:
 
     def split(_: Array, corners: Array) -> Array:
         left, right = corners_around(corners)
-        offsets = offsets_from_chords(points, points[:, left], points[:, right] - points[:, left])[0]
+        heights = length(offsets_from_chords(points, points[:, left], points[:, right] - points[:, left])[0])
         # Where all legs are straight, halve the longest.
-        need = length(offsets) + 1e-4 * jnp.minimum(along - along[left], along[right] - along)
+        need = jnp.maximum(heights - least, 0) + 1e-4 * jnp.minimum(along - along[left], along[right] - along)
         return corners | ((index == lax.argmax(need, 0, jnp.int32)) & (need > 0))
 
     corners = lax.fori_loop(0, legs - 1, split, (index == 0) | (index == count))
@@ -95,7 +111,7 @@ def _cornered_nodes(family: Family, stroke: Stroke) -> Array:
 def linear_fit(family: Family, stroke: Stroke, feet: Feet) -> tuple[Array, Array]:
     """The best control points for these feet, `(count, d)`, and moves of them that are orthonormal over the points."""
     dtype, count, free = stroke.points.dtype, family.count, family.free
-    basis = values_at(family.basis(dtype), jax.lax.stop_gradient(feet))
+    basis = values_at(family.basis(dtype), lax.stop_gradient(feet))
     weighted, legs = basis * stroke.shares[None], np.diff(np.eye(count), axis=0)
     normal = contract("ik,jk->ij", weighted, basis) + (_TIE / count * legs.T @ legs).astype(dtype)
     factor = jnp.linalg.cholesky(normal[free, free])

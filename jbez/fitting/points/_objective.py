@@ -22,7 +22,7 @@ from jbez.fitting.optimizers._gauss_newton import contract, mean_curvature, newt
 from jbez.fitting.optimizers._loop import Descent, flat_below
 from jbez.fitting.optimizers._squares import Expansion, Level, Squares
 from jbez.fitting.points._feet import Feet, feet_at, find_feet, sliding, slope_and_bend, values_at
-from jbez.fitting.points._guesses import GUESSES, guess_nodes, linear_fit
+from jbez.fitting.points._guesses import guess_nodes, guesses_for, linear_fit
 from jbez.fitting.points._strokes import Family, Stroke, as_stroke, dot, length, offsets_from_chords
 
 # The curve is held to the polyline at so many places for each control point of a piece.
@@ -56,7 +56,7 @@ class Choice(NamedTuple):
 @dataclass(frozen=True)
 class PointFit(Squares):
     family: Family
-    tile, group = 3, 4
+    tile, group = 2, 4
     polish = True
 
     def exact_below(self) -> int:
@@ -65,10 +65,10 @@ class PointFit(Squares):
     def begin(self, inputs: tuple[Array, Array]) -> tuple[Array, Feet, Data]:
         stroke = as_stroke(*inputs, self.family.closed)[0]
         feet = feet_at(guess_nodes(self.family, stroke), self.family.pieces or 1)
-        cautions = np.array([guess.caution for guess in GUESSES], stroke.points.dtype)
+        cautions = np.array([guess.caution for guess in guesses_for(self.family)], stroke.points.dtype)
         controls, moves = jax.vmap(partial(linear_fit, self.family, stroke))(feet)
         data = jax.vmap(partial(self.about, stroke))(cautions, controls, moves)
-        return jnp.zeros((len(GUESSES), len(stroke.points) * data.moves.shape[-1]), cautions.dtype), feet, data
+        return jnp.zeros((len(cautions), len(stroke.points) * data.moves.shape[-1]), cautions.dtype), feet, data
 
     def about(self, stroke: Stroke, caution: Array, controls: Array, moves: Array) -> Data:
         basis = self.family.basis(controls.dtype)
@@ -114,9 +114,13 @@ class PointFit(Squares):
             )
             gaps = values_at(pieces, descent.hint) - data.stroke.points
             miss = jnp.sum(data.stroke.shares * dot(gaps, gaps))
-            stray = jnp.maximum(self._beyond(self._samples(pieces), data).max() - jnp.sqrt(miss), 0)
-            miss += (self.exact_below() * epsilon(miss.dtype)) ** 2
-            score = miss + stray**2 * miss / (miss + (_CONVINCING * self._evidence(data.stroke)) ** 2)
+            evidence, exact = self._evidence(data.stroke), self.is_exact(miss)
+            # An exact fit may turn a corner that lies between two points.
+            spacing = length(data.stroke.chords).sum() / jnp.maximum(data.stroke.size, 1).astype(miss.dtype)
+            allowed = jnp.where(exact, evidence * spacing / 2, jnp.sqrt(miss))
+            stray = jnp.maximum(self._beyond(self._samples(pieces), data).max() - allowed, 0)
+            miss = jnp.maximum(miss, (self.exact_below() * epsilon(miss.dtype)) ** 2)
+            score = miss + stray**2 * miss / (miss + (_CONVINCING * evidence) ** 2)
             controls = self.controls(descent.parameters, data)
             choice = Choice(descent.loss, controls, descent.hint, data.caution, descent.converged, descent.history)
             return jnp.where(jnp.isnan(score), jnp.inf, score), choice
@@ -181,11 +185,16 @@ class PointFit(Squares):
         return _BULGE * self._evidence(stroke)
 
     def _evidence(self, stroke: Stroke) -> Array:
-        """From 0, where a wild curve could pass through all the points, to 1, where they far outnumber its freedoms."""
+        """From 0, where a wild curve could pass through all the points, to 1, where they far outnumber its freedoms.
+
+        It is 1 too for the few points that one piece is meant to pass through.
+        """
         dim, count = len(stroke.points), self.family.count
         distinct = (dot(stroke.chords, stroke.chords) > 0).sum(dtype=jnp.int32) + int(not self.family.closed)
         spare = distinct * (dim - 1) + 2 * (not self.family.closed) - dim * count
-        return jnp.where(distinct <= count, 1, jnp.clip(spare.astype(stroke.points.dtype) / (2 * dim * count), 0, 1))
+        return jnp.where(
+            distinct <= self.family.degree + 1, 1, jnp.clip(spare.astype(stroke.points.dtype) / (2 * dim * count), 0, 1)
+        )
 
 
 def _excess(points: Array, starts: Array, chords: Array, bulge: Any) -> Array:

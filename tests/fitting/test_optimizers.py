@@ -1,0 +1,74 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+from numpy.testing import assert_allclose
+
+import jbez
+from jbez._core.platforms import Platform, tuned_for
+from tests.fitting.truth import basis, length, trace
+
+CUBICS = np.random.default_rng(0).normal(size=(5, 4, 2))
+
+
+def reduce(**options):
+    return jbez.fit_reduced(CUBICS, 1, **options)
+
+
+@pytest.mark.parametrize(
+    "optimizer",
+    [optax.lbfgs(), optax.chain(optax.clip_by_global_norm(1), jbez.gauss_newton(), optax.scale(0.7))],
+    ids=["lbfgs", "chained gauss_newton"],
+)
+def test_other_optimizers_reach_the_optimum_of_the_default(optimizer):
+    assert reduce(steps=0).error.sum() > 1.02 * reduce().error.sum()
+    assert_allclose(reduce(optimizer=optimizer).error, reduce().error, rtol=0.005)
+
+
+def test_an_optimizer_that_stands_still_leaves_the_start_and_has_not_converged():
+    fit = reduce(optimizer=optax.chain(optax.scale(0), jbez.gauss_newton()))
+    assert_allclose(fit.curve.points, reduce(steps=0).curve.points)
+    assert not fit.converged.any()
+
+
+def test_adam_on_a_schedule_fits_an_arc():
+    fit = jbez.fit_arc(np.pi / 2, 2, continuity=0, optimizer=optax.adam(optax.cosine_decay_schedule(0.01, 100)))
+    assert_allclose(fit.error, 7.768e-3, rtol=0.002)
+
+
+@pytest.mark.parametrize(
+    "optimizer",
+    [optax.MultiSteps(optax.sgd(0.1), 2), optax.noisy_sgd(0.1, eta=1e-14, key=0), jbez.gauss_newton()],
+    ids=["MultiSteps", "random keys", "gauss_newton"],
+)
+def test_minimize_takes_optimizers_with_unusual_states(optimizer):
+    fit = jbez.minimize(lambda curve: jnp.cosh(curve.points - 2).sum(), np.zeros((2, 1), np.float32), optimizer)
+    assert_allclose(fit.curve.points, 2, atol=2e-3)
+
+
+def test_gauss_newton_solves_rosenbrocks_problem_in_a_plain_optax_loop():
+    optimizer = optax.chain(jbez.gauss_newton(), optax.identity())
+
+    def residuals(p):
+        return 10 * (p["y"] - p["x"] ** 2), 1 - p["x"]
+
+    def step(_, carry):
+        params, state = carry
+        gradient = jax.grad(lambda p: sum(r**2 for r in residuals(p)))(params)
+        updates, state = optimizer.update(gradient, state, params, residual_fn=residuals)
+        return optax.apply_updates(params, updates), state
+
+    start = {"x": jnp.float64(-1.2), "y": jnp.float64(1)}
+    found, _ = jax.lax.fori_loop(0, 60, step, (start, optimizer.init(start)))
+    assert_allclose([found["x"], found["y"]], 1, atol=1e-10)
+    with pytest.raises(ValueError, match="needs residual_fn"):
+        optimizer.update(start, optimizer.init(start), start)
+
+
+def test_the_settings_of_an_accelerator_reach_chebyshevs_optimum_and_exact_curves():
+    points = basis(2, np.linspace(0, 1, 12) ** 2) @ CUBICS[:, :3]
+    with tuned_for(Platform.ACCELERATOR):
+        reduced, fitted = jax.jit(lambda c, p: (jbez.fit_reduced(c, 2), jbez.fit_points(p, 2)))(CUBICS, points)
+    assert_allclose(reduced.error, length(np.diff(CUBICS, 3, -2)[:, 0]) / 2**5, rtol=1e-9)
+    assert_allclose(trace(fitted.curve), trace(CUBICS[:, :3]), atol=1e-9)
