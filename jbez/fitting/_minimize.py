@@ -20,6 +20,7 @@ from jbez.curves._internal import as_curve, in_working_precision
 from jbez.fitting.optimizers._line_search import weak_wolfe
 from jbez.fitting.optimizers._loop import Budget, Fit, descend, follow_minimum
 from jbez.fitting.optimizers._optimizer import as_optimizer
+from jbez.fitting.optimizers._polish import polish
 from jbez.fitting.optimizers._recording import record
 from jbez.fitting.optimizers._user_loss import UserLoss
 
@@ -64,8 +65,12 @@ def minimize(
     closed = curve.closed if isinstance(curve, Spline) else None
     one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[len(batch) :], leaf.dtype), (start, (knots, args)))
     recording, constants = record(jax.value_and_grad(partial(_loss_of_one, loss, closed)), *one)
+    if any(jax.typeof(constant).manual_axis_type.varying for constant in constants if is_traced(constant)):
+        raise ValueError("loss must not close over arrays that differ between devices in shard_map; pass them in args")
     problem = UserLoss(recording, chosen, None if tol is None else float(tol))
     found = descend(problem, batch, (start, (knots, args)), budget, constants)
+    if optimizer is None:
+        found = polish(found, (knots, args), constants, recording)
     # Derivatives reach only the rows of a batch, so a constant that may need them goes to every row.
     shared = [None if is_traced(constant) else constant for constant in constants]
     own = [jnp.broadcast_to(c, batch + c.shape) if is_traced(c) else None for c in constants]

@@ -141,15 +141,16 @@ def test_a_far_start_does_not_stop_early(rng):
     assert fit.error.max() ** 0.5 < 4 * np.spacing(np.float32(1e5))
 
 
-def test_a_loss_may_close_over_a_shard():
-    def fit(goal):
-        return jbez.minimize(
-            lambda c: jnp.sum((jbez.sample(c, [0, 1]) - goal[0]) ** 2), np.zeros((2, 1)), SGD
-        ).curve.points[None]
+def test_inside_shard_map_a_shard_goes_in_args():
+    split, mesh = jax.sharding.PartitionSpec("batch"), jax.make_mesh((2,), ("batch",), (jax.sharding.AxisType.Auto,))
 
-    goals, split = np.arange(4.0).reshape(2, 2, 1), jax.sharding.PartitionSpec("batch")
-    mesh = jax.make_mesh((2,), ("batch",), (jax.sharding.AxisType.Auto,))
-    assert_allclose(jax.jit(jax.shard_map(fit, mesh=mesh, in_specs=split, out_specs=split))(goals), goals, atol=1e-7)
+    def spread(fit):
+        return jax.jit(jax.shard_map(lambda x: fit(x).curve.points, mesh=mesh, in_specs=split, out_specs=split))
+
+    start, stiffness = np.zeros((1, 2, 1)), np.array([1.0, 2.0])
+    assert_allclose(spread(lambda x: jbez.minimize(pull, start, SGD, args=(x,)))(stiffness), 1, atol=1e-7)
+    with pytest.raises(ValueError, match="pass them in args"):
+        spread(lambda x: jbez.minimize(lambda curve: pull(curve, x[0]), start, SGD))(stiffness)
 
 
 def test_an_empty_batch():

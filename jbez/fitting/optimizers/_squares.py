@@ -74,7 +74,7 @@ class Squares(Problem):
         parameters, (inner, level, previous), eps = run.parameters, run.state, epsilon(run.parameters.dtype)
         tracked, hint = self.track(parameters, data, run.best.hint)
         expansion, newton = self.expand(parameters, tracked), gauss_newton_in(inner)
-        loss = expansion.value(self.sharpness)
+        loss, alone = expansion.value(self.sharpness), is_gauss_newton(self.optimizer.transformation)
 
         def value_fn(trial: Array) -> Array:
             return self.loss(trial, self.track(trial, data, hint)[0], level)
@@ -85,7 +85,9 @@ class Squares(Problem):
         else:
             gain = newton.value - expansion.value(level) + 4 * _rounding(newton.value)
             # Tighten once the step just tried was too small to shift much weight between the samples.
-            settled = newton.promised * (1 << level).astype(gain.dtype) < newton.value / (2 if self.linear else 10)
+            # Other links of a chain may shorten the steps, which then must come nearer to each level's minimum.
+            promised, share = (newton.promised, 2 if self.linear else 10) if alone else (previous / 2, 20)
+            settled = promised * (1 << level).astype(gain.dtype) < newton.value / share
             level = jnp.minimum(level + (settled & (gain >= 0)).astype(jnp.int32), self.sharpness)
             value, gradient, hessian = expansion.model(level)
             slope, extras = gradient, {"hessian": hessian, "gain": gain}
@@ -94,7 +96,7 @@ class Squares(Problem):
         )
 
         newton, as_low = gauss_newton_in(inner), loss <= run.best.loss + 4 * _rounding(run.best.loss)
-        if newton is not None and is_gauss_newton(self.optimizer.transformation) and not self.polish:
+        if newton is not None and alone and not self.polish:
             value, decrement, judged = newton.value, newton.decrement * (1 + newton.damping), jnp.array(True)
         else:
             ahead, exists = newton_step(gradient, hessian, 8 * eps * mean_curvature(gradient, hessian))

@@ -30,15 +30,19 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True)
 class UserLoss(Problem):
-    """`recording(shared, parameters, data)` gives the loss and its gradient."""
+    """`recording(shared, parameters, data)` gives the loss and its gradient.
+
+    The hint says whether the gradient is still large beside the loss.
+    """
 
     recording: Recording
     optimizer: Optimizer
     tol: float | None
     tile, group = 4, 64
 
-    def begin(self, inputs: tuple[Any, Any]) -> tuple[Any, None, Any]:
-        return one_guess(*inputs)
+    def begin(self, inputs: tuple[Any, Any]) -> tuple[Any, Array, Any]:
+        start, _, data = one_guess(*inputs)
+        return start, jnp.zeros(1, bool), data
 
     def init(self, parameters: Any) -> _State:
         unknown = jnp.full_like(_flat(parameters), jnp.inf, shape=())
@@ -87,7 +91,7 @@ class UserLoss(Problem):
         updates, inner = choose(doubted, (nudge, state.inner), (updates, inner))
         first, doubts = jnp.where(doubted, state.first_slope, first), jnp.where(doubted, state.doubts + 1, 0)
         return Step(
-            value, None, gain > 0, converged, done & ~doubted, updates, _State(inner, first, mark, idle, doubts)
+            value, ~level, gain > 0, converged, done & ~doubted, updates, _State(inner, first, mark, idle, doubts)
         )
 
 

@@ -59,19 +59,20 @@ def fit_points(
 
 @batched(2, 1, 0, tile=8)
 def _finish(points: Array, mask: Array, choice: Choice, *, problem: PointFit) -> Fit:
-    def finish(points: Array, mask: Array, choice: Choice) -> tuple[Array, Array, Array]:
+    def finish(points: Array, mask: Array, choice: Choice, still: Array) -> tuple[Array, Array, Array]:
         stroke, ends, scale = as_stroke(points, mask, problem.family.closed)
         # The result moves with the linear fit at its own feet, and by parameters that correct that to a minimum.
         linear, moves = linear_fit(problem.family, stroke, choice.feet)
         data = problem.about(stroke, choice.caution, choice.controls + (linear - lax.stop_gradient(linear)), moves)
-        still = jnp.zeros(len(stroke.points) * data.moves.shape[-1], points.dtype)
         data = problem.with_feet(still, data, choice.feet)
         controls = ends[:1] + scale * problem.controls(problem.follow(data, still, still), data)
         if problem.family.pinned:
             controls = controls.at[-1].set(ends[1])
         return controls, scale, problem.is_exact(choice.loss) | problem.is_isolated(*lax.stop_gradient((still, data)))
 
-    controls, scale, trusted = jax.vmap(finish)(points, mask, choice)
+    # The zero parameters are mapped too: JAX cannot transpose a custom rule whose tangent alone is batched.
+    still = jnp.zeros_like(choice.controls[:, problem.family.free]).reshape(len(points), -1)
+    controls, scale, trusted = jax.vmap(finish)(points, mask, choice, still)
     curve = problem.family.build(controls)
     error = jnp.where(mask.any(-1), point_error(curve, points, mask=mask), jnp.nan)
     return Fit(curve, error, choice.converged & trusted & jnp.isfinite(error), in_units(choice.history, scale))
