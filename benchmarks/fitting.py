@@ -3,12 +3,12 @@
 Name any of `arcs`, `reduction` and `quadratics` to run only those.
 
 All in float64. `reduction` runs `fit_reduced` in the max norm on 10,000 random planar curves, and SciPy's SLSQP on the
-first 200 of them. SLSQP gets exact Jacobians, the same start and samples, and a tolerance just tight enough to match the
-error. The error ratio is jbez's true error over SciPy's.
+first 200 of them. SLSQP gets exact Jacobians, the same start and samples, and a tolerance just tight enough to match
+the error. The error ratio is jbez's true error over SciPy's.
 
-`quadratics` runs `to_quadratics` and cu2qu on 10,000 cubics in font units, with a tolerance of one unit. Bows have their
-handles towards a corner, as outlines do; the random cubics have control points anywhere in a square of 1,000 units.
-jbez's time includes the exact error of each result.
+`quadratics` runs `to_quadratics` and cu2qu on 10,000 cubics in font units, with a tolerance of one unit. Bows have
+their handles towards a corner, as outlines do; the random cubics have control points anywhere in a square of 1,000
+units. jbez's time includes the exact error of each result.
 """
 
 import sys

@@ -39,9 +39,8 @@ def _newton_steps(found: Descent, _: Descent, rows: Any, shared: Any, *, recordi
         def step(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             trial, best, lowest = state
             value, gradient = probe(trial)
-            return trial + newton_step(gradient, hessian, shift)[0], *choose(
-                value < lowest, (trial, value), (best, lowest)
-            )
+            best, lowest = choose(value < lowest, (trial, value), (best, lowest))
+            return trial + newton_step(gradient, hessian, shift)[0], best, lowest
 
         _, best, lowest = lax.fori_loop(0, _STEPS + 1, step, (start, start, found.loss))
         history = None if found.history is None else jnp.where(found.history == found.loss, lowest, found.history)

@@ -31,10 +31,11 @@ def record(function: Callable[..., Any], *arguments: Any) -> tuple[Recording, li
     constants = dict(zip(traced.jaxpr.constvars, traced.consts, strict=True))
 
     def taken_out(operand: Any) -> Any:
-        if not (isinstance(operand, Literal) and jnp.issubdtype(operand.aval.dtype, jnp.floating)):
+        dtype = operand.aval.dtype if hasattr(operand, "val") else bool
+        if not jnp.issubdtype(dtype, jnp.floating):
             return operand
         variable = Var(operand.aval)
-        constants[variable] = np.asarray(operand.val, operand.aval.dtype)
+        constants[variable] = np.asarray(operand.val, dtype)
         return variable
 
     equations = [equation.replace(invars=list(map(taken_out, equation.invars))) for equation in traced.jaxpr.eqns]

@@ -81,7 +81,7 @@ def find_feet(pieces: Array, feet: Feet, stroke: Stroke, closed: bool) -> Feet:
     def nearest(old: Array, new: Array) -> Array:
         new = new.reshape(3, -1)
         return jnp.where(
-            held_at_ends(stroke, closed), old, jnp.where(stays, new[0], jnp.where(before < after, *new[1:]))
+            held_at_ends(stroke, closed), old, jnp.where(stays, new[0], jnp.where(before < after, new[1], new[2]))
         )
 
     return jax.tree.map(nearest, feet, found)

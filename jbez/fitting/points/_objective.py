@@ -65,7 +65,7 @@ class PointFit(Squares):
     def begin(self, inputs: tuple[Array, Array]) -> tuple[Array, Feet, Data]:
         stroke = as_stroke(*inputs, self.family.closed)[0]
         feet = feet_at(guess_nodes(self.family, stroke), self.family.pieces or 1)
-        cautions = np.array([guess.caution for guess in guesses_for(self.family)], stroke.points.dtype)
+        cautions = jnp.array([guess.caution for guess in guesses_for(self.family)], stroke.points.dtype)
         controls, moves = jax.vmap(partial(linear_fit, self.family, stroke))(feet)
         data = jax.vmap(partial(self.about, stroke))(cautions, controls, moves)
         return jnp.zeros((len(cautions), len(stroke.points) * data.moves.shape[-1]), cautions.dtype), feet, data
