@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from jbez._core.numerics import epsilon, safe_divide
+from jbez._core.scalars import total
 from jbez._solvers.implicit import follow_zero
 from jbez.fitting._nodes import basis_at
 from jbez.fitting.optimizers._gauss_newton import contract, mean_curvature, newton_step
@@ -172,7 +173,11 @@ class PointFit(Squares):
         """Pieces `(m, n+1, d)` at evenly spaced parameters: `(d, samples)`."""
         count = _SAMPLES * (self.family.degree + 1)
         basis = basis_at(self.family.degree, (np.arange(count) + 0.5) / count).astype(pieces.dtype)
-        return contract("ji,mid->dmj", basis, pieces).reshape(pieces.shape[-1], len(pieces) * count)
+        # XLA's GPU compiler finds no tiling for this as a matrix product.
+        terms = (
+            row.T[..., None] * shares[None, None] for row, shares in zip(pieces.swapaxes(0, 1), basis.T, strict=True)
+        )
+        return total(terms).reshape(pieces.shape[-1], len(pieces) * count)
 
     def _beyond(self, samples: Array, data: Data) -> Array:
         stroke = data.stroke
