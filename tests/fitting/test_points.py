@@ -151,13 +151,15 @@ def test_float32_gradients_of_converged_fits_agree_with_finite_differences(rng):
 
     def total(points):
         fit = jbez.fit_points(points)
-        return (fit.curve.points * weights[None].astype(np.float32)).sum(), fit.converged
+        return (fit.curve.points * weights[None].astype(np.float32)).sum(), fit
 
-    gradient, converged = jax.device_get(jax.grad(total, has_aux=True)(points))
+    gradient, fit = jax.device_get(jax.grad(total, has_aux=True)(points))
     ahead, behind = (np.asarray(jbez.fit_points(points + h * direction).curve.points) for h in (1e-7, -1e-7))
     slopes = ((ahead - behind) * weights).sum((1, 2)) / 2e-7
-    assert converged.mean() > 0.9
-    assert (abs((gradient * direction).sum((1, 2)) - slopes) < 0.02 * length(gradient.reshape(40, -1)))[converged].all()
+    # Noise makes minima that are nearly alike, and differences say nothing where the three fits end in different ones.
+    same = np.ptp([fit.curve.points, ahead, behind], axis=0).max((1, 2)) < 1e-3
+    assert fit.converged.all() and same.mean() > 0.9
+    assert (abs((gradient * direction).sum((1, 2)) - slopes) < 0.02 * length(gradient.reshape(40, -1)))[same].all()
 
 
 def test_new_numbers_of_strokes_and_of_points_compile_nothing(rng):
