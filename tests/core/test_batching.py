@@ -149,3 +149,11 @@ def test_jobs_run_side_by_side_and_a_helper_reports_its_error():
 
     with pytest.raises(KeyError, match="from the helper"):
         threads.share(work, range(2), 2)
+
+
+@pytest.mark.parametrize("batch", [(), (70,)])
+def test_a_guard_against_transfers_does_not_mind_the_blocks(batch):
+    numbers, step = jax.device_put((np.full(batch, 100), np.int64(10)))
+    with jax.transfer_guard("disallow"):
+        steps = digits(numbers, step)[1]
+    assert (np.asarray(steps) == 3).all()

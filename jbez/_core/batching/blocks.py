@@ -68,12 +68,12 @@ def run_in_blocks(kernel: Kernel, batch: tuple[int, ...], operands: Sequence[Any
 
     def run(program: _Program, resuming: bool, index: Index) -> None:
         size = index.stop - index.start if isinstance(index, slice) else len(index)
-        with jax.disable_jit(False):
+        with jax.disable_jit(False), jax.transfer_guard("allow"):
             rows.write(index, size, program.run(np.int32(size), shared, rows.read(index, size, program, resuming)))
 
     threads = thread_count() if platform is Platform.CPU else 1
     share(partial(run, program, False), _cut(count, program, threads), threads)
-    while kernel.resumable and len(unfinished := np.flatnonzero(rows.results[-1])):
+    while kernel.resumable and len(unfinished := np.flatnonzero(jax.device_get(rows.results[-1]))):
         program = program_of(kernel.resume)
         parts = (unfinished[part] for part in _cut(len(unfinished), program, threads))
         share(partial(run, program, True), parts, threads)
@@ -120,7 +120,8 @@ class _HostRows:
     def finish(self) -> list[Array]:
         results = [array.reshape(self.batch + array.shape[1:]) for array in self.results[: self.kept]]
         if not self.batch and self.sharding is None:
-            return _adopt(results)
+            with jax.transfer_guard("allow"):
+                return _adopt(results)
         return jax.device_put(results, self.sharding)
 
 
