@@ -10,7 +10,7 @@ from jax import lax
 
 from jbez._core.fusion import before_a_sum, inside_a_combiner
 from jbez._core.platforms import on_cpu
-from jbez._core.straight_line import NotElementwise, Operation, Value, elementwise_form, evaluate, instruction_count
+from jbez._core.straight_line import NotElementwise, Operation, Value, elementwise_form, instruction_count, interpret
 
 Result = TypeVar("Result")
 
@@ -36,7 +36,7 @@ def lanewise(program: Callable[..., Result], *inputs: Any) -> Result:
     shape = jnp.broadcast_shapes(shape, *(leaf.shape for leaf in jax.tree.leaves(result)))
     anchors = [leaf for argument in inputs for leaf in jax.tree.leaves(argument)[:1]]
     for run, given, wanted in _loops(operations, outputs):
-        part, given_arrays = partial(evaluate, run, given, wanted), [arrays[name] for name in given]
+        part, given_arrays = partial(interpret, run, given, wanted), [arrays[name] for name in given]
         if on_cpu():
             found = before_a_sum(part, given_arrays, shape, anchors)
         else:

@@ -110,18 +110,18 @@ def _key(operand: Any) -> Any:
 
 
 def instruction_count(operations: list[Operation]) -> int:
-    """About how many instructions `evaluate` hands to XLA."""
+    """About how many instructions `interpret` hands to XLA."""
     return sum(1 + 2 * (operation.primitive.name in _COSTLY) for operation in operations) + 2 * len(
         _constants(operations)
     )
 
 
-def evaluate(
+def interpret(
     operations: list[Operation], given: list[Value], wanted: list[Value], inputs: list[Array], shape: tuple[int, ...]
 ) -> list[Array]:
     """The `wanted` values, from arrays of one `shape` for the `given` ones."""
     values: dict[Any, Array] = dict(zip(given, inputs, strict=True))
-    values |= {key: lax.broadcast(constant, shape) for key, constant in _constants(operations).items()}
+    values |= {key: lax.broadcast(np.asarray(constant), shape) for key, constant in _constants(operations).items()}
     for primitive, parameters, operands, result in operations:
         value = primitive.bind(*(values[_key(operand)] for operand in operands), **parameters)
         if shape and primitive.name in _COSTLY and result.dtype.kind == "f":

@@ -23,7 +23,7 @@ _ROUNDING_UNITS = 8
 # much, by the same factor with every box, until the work is `_RELAXED` times the patience. Rising more slowly would
 # prove more digits of values that seldom change, and cost as much more time.
 _LARGEST_DOUBT, _RELAXED, _GIVEN_UP = 1e-4, 4, 8
-_NO_LIMIT = 2**20  # For the pool's own count of work, which must not overflow when a whole tile is given up.
+_NO_LIMIT = 2**20  # For the pool's own count of work, which goes by problem and not by function.
 
 
 class Finding(NamedTuple):

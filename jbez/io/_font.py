@@ -14,7 +14,7 @@ from jbez._core.checks import check_choice, check_integer
 from jbez.curves import Drawing
 from jbez.io._font_file import SUBUNITS, FontFile, decoding
 from jbez.io._font_layout import lay_out
-from jbez.io._outlines import Canvas, Outline, check_curve_count, closed_outlines, float_type
+from jbez.io._outlines import Canvas, Outline, check_curve_count, closed_outlines, requested_type
 from jbez.io._sources import Source, blaming, read_source, source_name
 
 _STEP = (
@@ -59,7 +59,7 @@ def read_font(
     if size is not None and not (isinstance(size, Real) and 0 < size < math.inf):
         raise ValueError(f"size must be a positive number, got {size!r}")
     features = _checked_features(text, shaping, features)
-    index, dtype, name = check_integer(index, "index"), float_type(dtype), source_name(source)
+    index, dtype, name = check_integer(index, "index"), requested_type(dtype), source_name(source)
 
     with blaming(name):
         with decoding("not a readable font"):

@@ -111,7 +111,7 @@ def check_curve_count(count: int) -> None:
         raise ValueError(f"the drawing has more than the limit of {MAX_CURVES:,} curves")
 
 
-def float_type(dtype: DTypeLike | None) -> np.dtype:
+def requested_type(dtype: DTypeLike | None) -> np.dtype:
     """The type that a reader is asked for, or JAX's default."""
     widest = np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
     if dtype is not None and dtype not in (np.dtype(np.float32), widest):

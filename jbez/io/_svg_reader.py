@@ -11,7 +11,7 @@ from jax.typing import DTypeLike
 from jbez._core.checks import check_choice
 from jbez.curves import Drawing
 from jbez.io._affine import IDENTITY
-from jbez.io._outlines import MAX_CURVES, Canvas, check_curve_count, float_type
+from jbez.io._outlines import MAX_CURVES, Canvas, check_curve_count, requested_type
 from jbez.io._report import Report
 from jbez.io._sources import Source, blaming, check_size, read_source, source_name
 from jbez.io._svg_path_size import count_curves
@@ -43,7 +43,7 @@ def read_svg(
         raise ValueError(f"viewport must be a positive width and height, got {viewport!r}")
     check_choice(strict, "strict", (True, False))
     window = (math.nan, math.nan) if viewport is None else (float(viewport[0]), float(viewport[1]))
-    dtype, report, inline = float_type(dtype), Report(strict), _inline_kind(source)
+    dtype, report, inline = requested_type(dtype), Report(strict), _inline_kind(source)
     name, canvas, page = inline or source_name(source), Canvas(painted=inline != "<path data>"), None
     with blaming(name):
         content = str(source) if inline else read_source(source)

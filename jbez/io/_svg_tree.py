@@ -34,7 +34,7 @@ class Node:
     circular: bool = False
 
 
-class Expansion:
+class UseExpansion:
     def __init__(self, document: Document, cascade: Cascade, report: Report) -> None:
         self._document, self._cascade, self._report = document, cascade, report
         self._copies: dict[Element, Node] = {}

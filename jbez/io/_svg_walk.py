@@ -12,7 +12,7 @@ from jbez.io._outlines import Canvas, Outline
 from jbez.io._report import Invalid, Report
 from jbez.io._svg_paint import Brush, Painter
 from jbez.io._svg_shapes import SHAPES, Shapes, side
-from jbez.io._svg_tree import CONTAINERS, Expansion, Node
+from jbez.io._svg_tree import CONTAINERS, Node, UseExpansion
 from jbez.io._svg_viewports import nested_viewport, root_viewport
 from jbez.io._svg_xml import Document
 from jbez.io.css._cascade import Cascade, Style
@@ -50,7 +50,7 @@ class Walk:
         self._document, self._canvas, self._report = document, canvas, report
         targets = (target for use in document.root.iter("use") if (target := document.target(use)) is not None)
         cascade = Cascade(document.root, targets, report)
-        self._root = Expansion(document, cascade, report).run()
+        self._root = UseExpansion(document, cascade, report).run()
         self._painter, self._shapes = Painter(document, cascade), Shapes()
         self._boxes: dict[tuple[Node, Units], Rectangle | None] = {}
         self._element = document.root

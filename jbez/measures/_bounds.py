@@ -14,9 +14,9 @@ from jbez.bernstein._internal import LIGHT_TILE, TILE, follow_root, raise_degree
 from jbez.curves import Bezier
 from jbez.curves._internal import Box, DrawingLike, tangent_polynomial
 from jbez.measures._drawings import as_figure
-from jbez.measures._figures import Figure, Row, measure
+from jbez.measures._figures import Chain, Figure, measure
 from jbez.measures._optima import position
-from jbez.measures._pieces import finite_point, or_nan, relative_to, sound, unit_sized
+from jbez.measures._pieces import finite_point, made_valid, or_nan, relative_to, unit_sized
 from jbez.measures._wrapping import outermost_points
 
 
@@ -50,7 +50,7 @@ def _box(figure: Figure, *, tight: bool) -> Box:
         box = _tight_box(pieces, ok, None if pieces.weights is None and pieces.degree <= 3 else _search_turns(pieces))
     else:
         box = _control_box(pieces, ok)
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         return box
     lower, upper = array_namespace(box)[1]
     lower, upper = -figure.greatest(-lower), figure.greatest(upper)
@@ -63,7 +63,7 @@ def _box_of(coordinates: Array) -> Box:
 
 @batched(0, 0, tile=4 * LIGHT_TILE)
 def _control_box(curve: Bezier, ok: Array) -> Box:
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     return or_nan(ok, _box_of(jnp.swapaxes(curve.points, -1, -2)))
 
 
@@ -77,7 +77,7 @@ def _coordinates(curve: Bezier) -> tuple[Bezier, Array]:
 @batched(0, tile=TILE, differentiable=False)
 def _search_turns(curve: Bezier) -> Array:
     """Where each coordinate turns round, `(d, k)`, padded with ones."""
-    slope = tangent_polynomial(_coordinates(sound(curve)[0])[0])[..., 0]
+    slope = tangent_polynomial(_coordinates(made_valid(curve)[0])[0])[..., 0]
     return sign_changes(lax.collapse(slope, 0, 2).T).t.T.reshape(slope[..., 1:].shape)
 
 
@@ -93,7 +93,7 @@ def _quadratic_roots(coefficients: Array) -> Array:
 @batched(0, 0, 2, tile=LIGHT_TILE)
 def _tight_box(curve: Bezier, ok: Array, t: Array | None) -> Box:
     """`t` holds the turns, except for a polynomial curve up to degree 3."""
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     moved, scale = _coordinates(curve)
     start, end = curve.points[:, 0, :, None], curve.points[:, -1, :, None]
     slope = tangent_polynomial(moved)[..., 0]
@@ -115,7 +115,7 @@ def oriented_box(curve: DrawingLike, *, per: str | None = None) -> Array:
 
 @measure()
 def _oriented_box(figure: Figure) -> Array:
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         return _rectangle(figure.pieces, figure.ordered(), led=False)
     return figure.unless_empty(_rectangle(*outermost_points(figure), led=True), 0, 2)
 
@@ -123,7 +123,7 @@ def _oriented_box(figure: Figure) -> Array:
 @batched(0, 0, tile=LIGHT_TILE)
 def _rectangle(curve: Bezier, ok: Array, *, led: bool) -> Array:
     """If `led`, the first two points are known to be the farthest apart."""
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     points, origin = curve.points, curve.points[:, :1]
     spans = lax.collapse(points[:, None] - points[:, :, None], 1, 3)
     longest = spans[:, 1] if led else take(spans, first_lowest(-safe_norm(spans)), 1)
@@ -151,7 +151,7 @@ def bounding_circle(curve: DrawingLike, *, per: str | None = None) -> Circle:
 @measure()
 def _bounding_circle(figure: Figure) -> Circle:
     own = _circle(figure.pieces, figure.spread(figure.ordered()), None)
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         return own
     first, last = figure.ends()
     xp, (centers, count) = array_namespace((own.center, last - first + 1))
@@ -163,7 +163,7 @@ def _bounding_circle(figure: Figure) -> Circle:
 
 @batched(0, 0, 1, tile=4 * LIGHT_TILE)
 def _circle(curve: Bezier, ok: Array, center: Array | None) -> Circle:
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     center, finite = (curve.points.mean(1), ok) if center is None else finite_point(center)
     radius = largest(safe_norm(curve.points - center[:, None]))
     return or_nan(ok & finite, Circle(center, radius * (1 + 4 * epsilon(curve.dtype))))

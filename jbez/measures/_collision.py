@@ -17,10 +17,10 @@ from jbez.bernstein._internal import LIGHT_TILE, TILE, _casteljau, as_coefficien
 from jbez.curves import Bezier, Spline
 from jbez.curves._internal import CurveLike, as_curve_or_spline, broadcast_curve, from_homogeneous, homogeneous
 from jbez.measures._bounds import bounding_box
-from jbez.measures._figures import Figure, Row, path_figure
-from jbez.measures._glue import bisect, held, pick, pick_curves
-from jbez.measures._optima import follow_optimum, motion, optimum_of_tile, position
-from jbez.measures._pieces import check_pair, or_nan, sound
+from jbez.measures._figures import Chain, Figure, path_figure
+from jbez.measures._glue import bisect, entry_at, held, pick_curves
+from jbez.measures._optima import follow_optimum, optimum_of_tile, point_and_velocity, position
+from jbez.measures._pieces import check_pair, made_valid, or_nan
 
 
 class Collision(NamedTuple):
@@ -55,7 +55,7 @@ def collide(
 @shardwise(0, 0, 0, 1, 1)
 def _collide(f: Figure, g: Figure, radius: Array, f_timing: Array | None, g_timing: Array | None) -> Collision:
     f_ok, g_ok = _is_usable(f, f_timing), _is_usable(g, g_timing)
-    if isinstance(f, Row) or isinstance(g, Row):
+    if isinstance(f, Chain) or isinstance(g, Chain):
         return _collide_by_legs(f.as_row(), g.as_row(), radius, f_timing, g_timing, f_ok, g_ok)
     gap, scale, ok = _gap(f.pieces, g.pieces, f_timing, g_timing, f_ok, g_ok)
     return _follow_encounter(gap, scale, ok, radius, None, None, _search_encounter(gap, scale, radius))
@@ -70,23 +70,25 @@ def _is_usable(path: Figure, timing: Array | None) -> Any:
     return xp.logical_and(*xp.broadcast_arrays((lowest[..., 0] >= -slack) & (highest[..., 0] <= 1 + slack), ordered))
 
 
-def _collide_by_legs(f: Row, g: Row, radius: Array, f_timing: Any, g_timing: Any, f_ok: Any, g_ok: Any) -> Collision:
+def _collide_by_legs(
+    f: Chain, g: Chain, radius: Array, f_timing: Any, g_timing: Any, f_ok: Any, g_ok: Any
+) -> Collision:
     """A leg is a time in which neither body passes a knot, and so an encounter of two curves."""
     steady = np.arange(2, dtype=radius.dtype)
     timings = [steady if timing is None else timing for timing in (f_timing, g_timing)]
     xp, passings = array_namespace([_passings(path, timing) for path, timing in zip((f, g), timings, strict=True)])
     batch = np.broadcast_shapes(*(times.shape[:-1] for times in passings))
     times = xp.concatenate([xp.broadcast_to(x, (*batch, x.shape[-1])) for x in (steady, *passings)], -1)
-    times = pick(times[..., None, :], held(times)[1].argsort(-1).astype(np.int32))
+    times = entry_at(times[..., None, :], held(times)[1].argsort(-1).astype(np.int32))
     start, end = times[..., :-1], times[..., 1:]
 
-    def on_legs(path: Row, timing: Any) -> tuple[Bezier, Array]:
+    def on_legs(path: Chain, timing: Any) -> tuple[Bezier, Array]:
         timing, knots = (array_namespace(x)[1][..., None, :] for x in (timing, path.knots))
         xp, (middle, fixed) = held((_halfway(timing, start, end, knots[..., 0], knots[..., -1]), knots))
         first = xp.zeros(middle.shape, np.int32)
-        index = bisect(lambda k: pick(fixed, k) <= middle, first, path.size - 1, path.size, xp)
-        pieces = pick_curves(lambda x, trailing: pick(path.spread(x, trailing + 1), index, trailing), path.pieces)
-        limits = knots[..., 0], knots[..., -1], pick(knots, index), pick(knots, index + 1)
+        index = bisect(lambda k: entry_at(fixed, k) <= middle, first, path.size - 1, path.size, xp)
+        pieces = pick_curves(lambda x, trailing: entry_at(path.spread(x, trailing + 1), index, trailing), path.pieces)
+        limits = knots[..., 0], knots[..., -1], entry_at(knots, index), entry_at(knots, index + 1)
         return pieces, _timing_on_piece(timing, start, end, *limits)
 
     (f_legs, f_pace), (g_legs, g_pace) = on_legs(f, timings[0]), on_legs(g, timings[1])
@@ -96,10 +98,10 @@ def _collide_by_legs(f: Row, g: Row, radius: Array, f_timing: Any, g_timing: Any
     xp, (collides, separation) = held((legs.collides, legs.separation))
     earliest = f.lowest(xp.where(xp.isnan(separation), separation, (~collides).astype(separation.dtype)))
     closest = f.lowest(separation)
-    return Collision(*map(pick, legs, (earliest, earliest, closest, closest)))
+    return Collision(*map(entry_at, legs, (earliest, earliest, closest, closest)))
 
 
-def _passings(path: Row, timing: Any) -> Any:
+def _passings(path: Chain, timing: Any) -> Any:
     """The times, `(..., k)`, at which a body passes an inner knot, padded with ones."""
     knots = array_namespace(path.knots)[1]
     found = roots(_less_knot(path.spread(timing, 1), knots[..., :1], knots[..., -1:], knots[..., 1:-1]))
@@ -141,7 +143,7 @@ def _gap(
 ) -> tuple[Bezier, Array, Array]:
     """The difference of the two positions as a curve of time, its unit, and whether the input is sound."""
     dtype = np.promote_types(f.dtype, g.dtype)
-    (f, f_ok), (g, g_ok) = (sound(broadcast_curve(x, x.shape, dtype), ok) for x, ok in ((f, f_ok), (g, g_ok)))
+    (f, f_ok), (g, g_ok) = (made_valid(broadcast_curve(x, x.shape, dtype), ok) for x, ok in ((f, f_ok), (g, g_ok)))
     origin = lax.stop_gradient(f.points[:, :1])
     scale = power_of_two_below(jnp.abs(jnp.concatenate([f.points, g.points], 1) - origin).max((1, 2)))
     f, g = (Bezier((x.points - origin) / scale[:, None, None], x.weights) for x in (f, g))
@@ -182,7 +184,7 @@ def _search_encounter(gap: Bezier, scale: Array, radius: Array) -> tuple[Array, 
     closest = optimum_of_tile(gap)
 
     def probe(time: Array) -> Probe:
-        offset, velocity = motion(gap, time)
+        offset, velocity = point_and_velocity(gap, time)
         return Probe(safe_norm(offset) - reach, jnp.sum(unit(offset) * velocity, -1), jnp.full_like(time, 4 * eps))
 
     # The distance is monotone between turns, so it crosses the radius once before the first turn that is within it.

@@ -12,7 +12,7 @@ from jbez._core.numerics import epsilon, safe_divide, safe_norm
 from jbez._solvers.implicit import at_optimum, drift, follow
 from jbez.curves import Bezier, Drawing, Spline
 from jbez.curves._internal import CurveLike
-from jbez.measures._optima import motion, position
+from jbez.measures._optima import point_and_velocity, position
 from jbez.measures._pieces import or_nan, within
 from jbez.measures.distances._closest import Closest, search_closest
 from jbez.measures.distances._paths import Pairs, Path, Sizes
@@ -72,7 +72,7 @@ def _gap(curves: tuple[Bezier, Bezier], where: Array) -> Array:
 
 def _slope(curves: tuple[Bezier, Bezier], where: Array) -> Array:
     """The gradient, `(pairs, 2)`, of half the squared distance."""
-    (p, dp), (q, dq) = motion(curves[0], where[:, 0]), motion(curves[1], where[:, 1])
+    (p, dp), (q, dq) = point_and_velocity(curves[0], where[:, 0]), point_and_velocity(curves[1], where[:, 1])
     return jnp.stack([jnp.sum((p - q) * dp, -1), jnp.sum((q - p) * dq, -1)], -1)
 
 

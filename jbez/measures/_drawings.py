@@ -10,12 +10,12 @@ from jax import Array, lax
 from jbez._core.batching import array_namespace, is_traced
 from jbez._core.checks import as_floats, broadcast_batches, check_choice
 from jbez.curves import Bezier, Drawing
-from jbez.curves._internal import DrawingLike, as_curve_or_spline, checked_drawing, element_count
-from jbez.measures._figures import Figure, Loops, Row, path_figure, runs_of
-from jbez.measures._glue import held, pick, pick_curves
+from jbez.curves._internal import DrawingLike, as_curve_or_spline, checked_drawing, element_count, runs_of
+from jbez.measures._figures import Chain, Figure, Loops, path_figure
+from jbez.measures._glue import entry_at, held, pick_curves
 
 
-class Whole(Row):
+class Whole(Chain):
     """One figure of all the curves. The labels are by piece; `number` is the curve's, and -1 for a stand-in."""
 
     _data: ClassVar[tuple[str, ...]] = ("pieces", "number", "contour", "element", "shut", "even_odd")
@@ -35,7 +35,7 @@ class Whole(Row):
         return np.True_
 
     def span(self, index: Any) -> tuple[Any, Any]:
-        xp, number = array_namespace(pick(self.number, index))
+        xp, number = array_namespace(entry_at(self.number, index))
         low = number.astype(self.pieces.dtype)
         return low, xp.nextafter(low + 1, low)  # Short of the next curve's start, which may be somewhere else.
 
@@ -43,7 +43,9 @@ class Whole(Row):
         return self.span(np.arange(self.size, dtype=np.int32))
 
     def loops(self) -> Loops:
-        return Loops(*runs_of(self._breaks()), self.shut)
+        xp = jnp if is_traced(breaks := self._breaks()) else np
+        ends = runs_of(xp, xp.cumsum(xp.pad(breaks, (1, 0)), dtype=np.int32))
+        return Loops(*(rows.astype(np.int32) for rows in ends), self.shut)
 
     def _breaks(self) -> Any:
         return self.contour[1:] != self.contour[:-1]
@@ -77,7 +79,7 @@ class Whole(Row):
         fields = [*(getattr(self, name) for name in Whole._data), labels]
         if is_traced(labels) or np.any(labels[1:] < labels[:-1]):
             order = labels.argsort(stable=True).astype(np.int32)
-            pieces = pick_curves(lambda array, trailing: pick(array, order, trailing), self.pieces)
+            pieces = pick_curves(lambda array, trailing: entry_at(array, order, trailing), self.pieces)
             fields = [pieces, *(_lookup(label, order) for label in fields[1:])]
         return Groups(*fields, count)
 
@@ -145,14 +147,14 @@ class Groups(Whole):
 
     def pick(self, values: Any, index: Any, trailing: int = 0) -> Any:
         xp, values = array_namespace(values)
-        return pick(xp.expand_dims(values, -2 - trailing), index, trailing)
+        return entry_at(xp.expand_dims(values, -2 - trailing), index, trailing)
 
     def padded(self, values: Any, trailing: int = 0) -> tuple[Any, Any]:
         if is_traced(self.owner):
             raise ValueError(_NEEDS_LABELS)
         (first, last), sizes = self.ends(), np.diff(self._edges())
         slots = np.arange(sizes.max(initial=1), dtype=np.int32)
-        return pick(values, np.minimum(first[:, None] + slots, last[:, None]), trailing), slots < sizes[:, None]
+        return entry_at(values, np.minimum(first[:, None] + slots, last[:, None]), trailing), slots < sizes[:, None]
 
 
 _NEEDS_LABELS = "per needs concrete contours and elements here: under jit, pass the curves and use drawing.replace"

@@ -25,9 +25,9 @@ from jbez.bernstein._internal import (
 from jbez.curves import Bezier
 from jbez.curves._internal import DrawingLike, tangent_polynomial
 from jbez.measures._drawings import as_figure
-from jbez.measures._figures import Figure, Row, measure
-from jbez.measures._glue import held, neighbours, pick
-from jbez.measures._pieces import relative_to, sound, unit_sized, within
+from jbez.measures._figures import Chain, Figure, measure
+from jbez.measures._glue import entry_at, held, neighbours
+from jbez.measures._pieces import made_valid, relative_to, unit_sized, within
 
 
 def extrema(curve: DrawingLike, *, per: str | None = None) -> Roots:
@@ -54,7 +54,7 @@ def inflections(curve: DrawingLike, *, per: str | None = None) -> Roots:
 def _features(figure: Figure, *, bends: bool) -> Roots:
     """Of c polynomials for each piece: one for each coordinate, or a single one for the bend."""
     found, sides = _search_features(figure.pieces, bends=bends)
-    if isinstance(figure, Row):
+    if isinstance(figure, Chain):
         roots = _along_row(figure, found, sides, bends)
     else:
         roots = _follow_features(
@@ -66,7 +66,7 @@ def _features(figure: Figure, *, bends: bool) -> Roots:
     return Roots(t[..., 0, :], valid[..., 0, :], count[..., 0], status[..., 0])
 
 
-def _along_row(figure: Row, found: FoundRoots, sides: Array, bends: bool) -> Roots:
+def _along_row(figure: Chain, found: FoundRoots, sides: Array, bends: bool) -> Roots:
     """The roots of all the pieces, each led by the joint at its start."""
     xp, (found, sides) = held((found, sides))
 
@@ -86,25 +86,25 @@ def _along_row(figure: Row, found: FoundRoots, sides: Array, bends: bool) -> Roo
     valid = by_polynomial(valid & xp.broadcast_to(present[..., None, None], valid.shape)) & (status == 0)[..., None]
     valid = figure.unless_empty(valid, False, 2)
     order = xp.argsort(~valid, axis=-1, stable=True).astype(np.int32)
-    valid, t = pick(valid[..., None, :], order), pick(by_polynomial(t)[..., None, :], order)
+    valid, t = entry_at(valid[..., None, :], order), entry_at(by_polynomial(t)[..., None, :], order)
     return Roots(array_namespace(t)[0].where(valid, t, 0), valid, valid.sum(-1, np.int32), status)
 
 
-def _joints(figure: Row, sides: Any) -> Any:
+def _joints(figure: Chain, sides: Any) -> Any:
     """`(..., m, c)`: whether a piece starts on the side opposite to that on which the last one with a side ended."""
     xp, sides = array_namespace(sides)
     entering, leaving = (xp.swapaxes(sides[..., end, :], -2, -3) for end in (0, 1))
     loops, numbers = figure.loops(), np.arange(figure.size, dtype=np.int32)
     before = neighbours(xp.any(entering != 0, -1), loops.first, loops.last)[0]
     joined = (before < xp.broadcast_to(numbers, before.shape)) | xp.broadcast_to(loops.closed, before.shape)
-    opposed = xp.sum(entering * pick(leaving[..., None, :, :], before, 1), -1) < sqrt(epsilon(sides.dtype)) - 1
+    opposed = xp.sum(entering * entry_at(leaving[..., None, :, :], before, 1), -1) < sqrt(epsilon(sides.dtype)) - 1
     return xp.swapaxes(joined & opposed, -1, -2)
 
 
 @batched(0, tile=TILE, differentiable=False)
 def _search_features(curve: Bezier, *, bends: bool) -> tuple[FoundRoots, Array]:
     """The changes of sign, and the unit vectors `(c, 2, k)` of the sides on which each polynomial starts and ends."""
-    curve = sound(curve)[0]
+    curve = made_valid(curve)[0]
     polynomials, noise, vectors, main = _polynomials(curve, bends)
     found = search_roots(polynomials, noise, crossings_only=True)
     sides = found.signs[..., None] * main[:, None, None]
@@ -125,7 +125,7 @@ def _search_features(curve: Bezier, *, bends: bool) -> tuple[FoundRoots, Array]:
 def _follow_features(
     curve: Bezier, ok: Array, low: Array, high: Array, t: Array, valid: Array, simple: Array, *, bends: bool
 ) -> Roots:
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     t = follow_roots(_polynomials(curve, bends)[0], t, simple)
     valid &= ok[:, None, None]
     t = within(low[:, None, None], high[:, None, None], t, ok[:, None, None])

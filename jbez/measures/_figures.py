@@ -15,9 +15,10 @@ import numpy as np
 from jax import Array, lax
 
 from jbez._core.batching import array_namespace, as_jax, is_traced, shardwise
+from jbez._core.numerics import without_derivatives
 from jbez._core.pytree import Pytree
 from jbez.curves import Bezier, Spline
-from jbez.measures._glue import held, pick, pick_curves, running_max
+from jbez.measures._glue import entry_at, held, pick_curves
 
 # For the pairs of a query and a piece that are in memory at once. Fewer would mean more calls from Python.
 _PAIR_BYTES = 2**25
@@ -88,13 +89,13 @@ class Figure(Pytree):
         """`values`, by figure, with `default` for a figure that has no pieces."""
         return values
 
-    def as_row(self) -> "Row":
+    def as_row(self) -> "Chain":
         xp, pieces = array_namespace(self.pieces)
         knots = xp.broadcast_to(np.arange(2, dtype=pieces.dtype), (*self.shape, 2))
-        return Row(pick_curves(lambda x, trailing: xp.expand_dims(x, -1 - trailing), pieces), knots, False)
+        return Chain(pick_curves(lambda x, trailing: xp.expand_dims(x, -1 - trailing), pieces), knots, False)
 
 
-class Row(Figure):
+class Chain(Figure):
     """A batch of splines, whose pieces lie along one more axis."""
 
     _data: ClassVar[tuple[str, ...]] = ("pieces", "knots")
@@ -110,9 +111,9 @@ class Row(Figure):
     def size(self) -> int:
         return self.pieces.shape[-1]
 
-    def with_pieces(self, pieces: Bezier) -> "Row":
+    def with_pieces(self, pieces: Bezier) -> "Chain":
         """The same figures made of other pieces, a whole number for each present one. More lose the parameters."""
-        return Row(pieces, self.knots, self.closed)
+        return Chain(pieces, self.knots, self.closed)
 
     def ordered(self) -> Any:
         xp, knots = held(self.knots)
@@ -134,7 +135,7 @@ class Row(Figure):
         return np.argmin(values, -1).astype(np.int32) if xp is np else lax.argmin(values, values.ndim - 1, np.int32)
 
     def pick(self, values: Any, index: Any, trailing: int = 0) -> Any:
-        return pick(values, index, trailing)
+        return entry_at(values, index, trailing)
 
     def greatest(self, values: Any) -> Any:
         xp, values = array_namespace(values)
@@ -142,7 +143,7 @@ class Row(Figure):
         return xp.moveaxis(self.pick(columns, self.lowest(-held(columns)[1])), 0, -1)
 
     def span(self, index: Any) -> tuple[Any, Any]:
-        return pick(self.knots, index), pick(self.knots, index + 1)
+        return entry_at(self.knots, index), entry_at(self.knots, index + 1)
 
     def spans(self) -> tuple[Any, Any]:
         """`span`, by piece."""
@@ -160,17 +161,17 @@ class Row(Figure):
         """An array by piece as a row for each figure, and which entries are not padding, `(..., m)`."""
         return values, np.ones(self.size, bool)
 
-    def as_row(self) -> "Row":
+    def as_row(self) -> "Chain":
         return self
 
 
 def path_figure(path: Bezier | Spline) -> Figure:
-    return Row(path.pieces, path.knots, path.closed) if isinstance(path, Spline) else Figure(path)
+    return Chain(path.pieces, path.knots, path.closed) if isinstance(path, Spline) else Figure(path)
 
 
 def lines_as_quadratics(figure: Figure) -> Figure:
     """In a plain call, a small polygon raised to degree 2, so that it shares the programs of other glyphs."""
-    if not isinstance(figure, Row) or figure.pieces.degree != 1 or prod(figure.pieces.shape) > _GLYPH_PIECES:
+    if not isinstance(figure, Chain) or figure.pieces.degree != 1 or prod(figure.pieces.shape) > _GLYPH_PIECES:
         return figure
     xp, lines = array_namespace(figure.pieces)
     if xp is not np or lines.weights is not None:
@@ -178,17 +179,6 @@ def lines_as_quadratics(figure: Figure) -> Figure:
     with np.errstate(invalid="ignore"):
         middle = (lines.points / 2).sum(-2)
     return figure.with_pieces(Bezier(np.insert(lines.points, 1, middle, -2)))
-
-
-def runs_of(changes: Any) -> tuple[Any, Any]:
-    """For each of m entries, the first and the last of its run; `changes`, `(m-1,)`, tells where one run ends."""
-    xp = jnp if is_traced(changes) else np
-    numbers = xp.arange(len(changes) + 1, dtype=np.int32)
-
-    def firsts(changes: Any) -> Any:
-        return running_max(xp.where(xp.pad(changes, (1, 0)), numbers, 0))
-
-    return firsts(changes), len(changes) - firsts(changes[::-1])[::-1]
 
 
 def measure(*own_axes: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -204,7 +194,7 @@ def measure(*own_axes: int) -> Callable[[Callable[..., Any]], Callable[..., Any]
 
         @wraps(function)
         def call(figure: Figure, *arrays: Any, **options: Any) -> Any:
-            if type(figure) in (Figure, Row):
+            if type(figure) in (Figure, Chain):
                 return as_jax(on_paths(figure, *arrays, **options), (figure, arrays))
             if figure.shape:
                 arrays = tuple(
@@ -224,9 +214,9 @@ def over_queries(function: Callable[[Any, Array], Any], figure: Figure, point: A
     """
     xp, (_, point) = held((figure, point))
     # Concrete labels stay with NumPy, also under `jit`.
-    figure = jax.tree.map(lambda x: lax.stop_gradient(x) if is_traced(x) else x, figure)
+    figure = without_derivatives(figure)
     figure = array_namespace(figure)[1] if xp is np else figure
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         return function(figure, point)
     owners = figure.pieces.shape[:-1]
     whole = np.broadcast_shapes(figure.shape, point.shape[:-1])

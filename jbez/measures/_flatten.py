@@ -14,8 +14,8 @@ from jbez.bernstein._internal import LIGHT_TILE
 from jbez.curves import Bezier, Drawing, evaluate, segment
 from jbez.curves._internal import DrawingLike, on_host
 from jbez.measures._drawings import Groups, as_figure
-from jbez.measures._figures import Figure, Row
-from jbez.measures._pieces import relative_to, sound
+from jbez.measures._figures import Chain, Figure
+from jbez.measures._pieces import made_valid, relative_to
 
 _MOST_PARTS = 8  # Into which one round cuts a chord; more would ignore how the bending varies along it.
 _MOST_VERTICES = 50_000_000
@@ -67,7 +67,7 @@ def _places(figure: Figure) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         low = figure.number[figure.number >= 0].astype(float)
         return figure.owner[: len(low)], low, np.nextafter(low + 1, low)
     count = prod(figure.shape)
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         return np.arange(count), np.zeros(count, figure.pieces.dtype), np.ones(count, figure.pieces.dtype)
     knots = np.asarray(figure.knots)
     knots = np.where(np.isfinite(knots), knots, np.nan)
@@ -100,7 +100,7 @@ def _vertices(points: np.ndarray, weights: np.ndarray | None, limits: np.ndarray
 @batched(2, 1, 0, 0, tile=LIGHT_TILE, differentiable=False)
 def _chord_errors(points: Array, weights: Array | None, low: Array, high: Array) -> tuple[Array, Array]:
     """The start of each part, and a bound on its distance from its chord."""
-    curve = sound(Bezier(points, weights))[0]
+    curve = made_valid(Bezier(points, weights))[0]
     part = segment(relative_to(curve, points[:, 0]), low, high).points
     offsets = part - part[:, :1]
     direction = unit(offsets[:, -1:])

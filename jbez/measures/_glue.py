@@ -7,16 +7,17 @@ import jax
 import numpy as np
 from jax import lax
 
-from jbez._core.batching import array_namespace, is_traced
+from jbez._core.batching import array_namespace
+from jbez._core.numerics import without_derivatives
 from jbez.curves import Bezier
 
 
 def held(tree: Any) -> tuple[Any, Any]:
     """`array_namespace` without derivatives, which under a plain `grad` leaves concrete values."""
-    return array_namespace(lax.stop_gradient(tree) if is_traced(tree) else tree)
+    return array_namespace(without_derivatives(tree))
 
 
-def pick(values: Any, index: Any, trailing: int = 0) -> Any:
+def entry_at(values: Any, index: Any, trailing: int = 0) -> Any:
     """One entry along the axis before the last `trailing` ones; `index` broadcasts with the axes before it."""
     xp, (values, index) = array_namespace((values, index))
     batch = values.shape[: values.ndim - trailing - 1]
@@ -84,4 +85,6 @@ class Sums(NamedTuple):
 
     def between(self, start: Any, stop: Any) -> Any:
         """The sum of `values[..., start:stop]`, right to its own rounding however much comes before it."""
-        return (pick(self.sums, stop) - pick(self.sums, start)) + (pick(self.lost, stop) - pick(self.lost, start))
+        return (entry_at(self.sums, stop) - entry_at(self.sums, start)) + (
+            entry_at(self.lost, stop) - entry_at(self.lost, start)
+        )

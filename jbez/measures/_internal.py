@@ -1,6 +1,6 @@
 """What the layers above may use of this package besides its public names."""
 
-from jbez.measures._pieces import is_valid, or_nan, relative_to, sound, unit_sized
+from jbez.measures._pieces import is_valid, made_valid, or_nan, relative_to, unit_sized
 from jbez.measures._quadrature import quadratic_rule
 from jbez.measures._speed import Stretches, prepare, search_stretches
 
@@ -12,6 +12,6 @@ __all__ = [
     "quadratic_rule",
     "relative_to",
     "search_stretches",
-    "sound",
+    "made_valid",
     "unit_sized",
 ]

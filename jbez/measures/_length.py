@@ -13,9 +13,9 @@ from jbez.bernstein._internal import LIGHT_TILE
 from jbez.curves import Bezier
 from jbez.curves._internal import DrawingLike
 from jbez.measures._drawings import as_figure, as_query
-from jbez.measures._figures import Figure, Row, lines_as_quadratics, measure
+from jbez.measures._figures import Chain, Figure, lines_as_quadratics, measure
 from jbez.measures._glue import Sums, bisect, held
-from jbez.measures._pieces import or_nan, sound
+from jbez.measures._pieces import made_valid, or_nan
 from jbez.measures._speed import Stretches, prepare, search_stretches
 
 
@@ -40,7 +40,7 @@ def _arc_length(figure: Figure, a: Array | None, b: Array | None) -> Array:
     cuts, ok = search_stretches(figure.pieces), figure.ordered()
     if a is None and b is None:
         return figure.total(_length(figure.pieces, cuts, figure.spread(ok), None, None))
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         start, end = figure.span(0)
         return _length(figure.pieces, cuts, ok, start if a is None else a, end if b is None else b)
 
@@ -65,7 +65,7 @@ def _arc_length(figure: Figure, a: Array | None, b: Array | None) -> Array:
     return length + whole
 
 
-def _locate(figure: Row, u: Array | None, default: int) -> tuple[Any, Any, Any]:
+def _locate(figure: Chain, u: Array | None, default: int) -> tuple[Any, Any, Any]:
     """The piece that holds `u`, the parameter on it, and the whole laps. A knot belongs to the later piece."""
     number = figure.pieces.dtype.type
     if u is None:
@@ -104,7 +104,7 @@ def _share(u: Array, low: Array, high: Array) -> Array:
 @batched(0, 1, 0, 0, 0, tile=LIGHT_TILE)
 def _length(curve: Bezier, cuts: Stretches | None, ok: Array, start: Array | None, end: Array | None) -> Array:
     """The signed length of a piece between two of its parameters, which are clipped; without them, all of it."""
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     speed, scale, (breaks, slowing) = prepare(curve, cuts)
     if start is not None and end is not None:
         ok &= ~jnp.isnan(start) & ~jnp.isnan(end)

@@ -13,7 +13,7 @@ from jbez.curves._internal import DrawingLike
 from jbez.measures._drawings import as_figure, as_point
 from jbez.measures._figures import Figure, lines_as_quadratics, measure, over_queries
 from jbez.measures._optima import follow_optimum, optimum_of_tile
-from jbez.measures._pieces import finite_point, or_nan, relative_to, sound, within
+from jbez.measures._pieces import finite_point, made_valid, or_nan, relative_to, within
 
 
 class Nearest(NamedTuple):
@@ -56,13 +56,13 @@ def search_nearest(figure: Figure, point: Array) -> tuple[Any, Any]:
 
 @batched(0, 1, tile=TILE, differentiable=False)
 def _search_foot(curve: Bezier, point: Array) -> tuple[Array, Array]:
-    curve, ok = sound(curve)
+    curve, ok = made_valid(curve)
     t, distance, _ = optimum_of_tile(relative_to(curve, finite_point(point)[0]))
     return t, jnp.where(ok, distance, -1)
 
 
 @batched(0, 0, 0, 0, 1, 0, tile=LIGHT_TILE)
 def _follow_foot(curve: Bezier, ok: Array, low: Array, high: Array, point: Array, t: Array) -> Nearest:
-    (curve, ok), (point, finite) = sound(curve, ok), finite_point(point)
+    (curve, ok), (point, finite) = made_valid(curve, ok), finite_point(point)
     t, distance = follow_optimum(relative_to(curve, point), t)
     return or_nan(ok & finite, Nearest(within(low, high, t, ok), evaluate(curve, t), distance))

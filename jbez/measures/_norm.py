@@ -10,10 +10,10 @@ from jbez.bernstein._internal import LIGHT_TILE
 from jbez.curves import Bezier
 from jbez.curves._internal import DrawingLike
 from jbez.measures._drawings import Whole, as_figure
-from jbez.measures._figures import Figure, Row, measure
+from jbez.measures._figures import Chain, Figure, measure
 from jbez.measures._glue import held
 from jbez.measures._optima import follow_optimum, position, search_optimum
-from jbez.measures._pieces import or_nan, sound, unit_sized
+from jbez.measures._pieces import made_valid, or_nan, unit_sized
 from jbez.measures._quadrature import quadratic_rule
 
 
@@ -31,7 +31,7 @@ def norm(curve: DrawingLike, kind: str = "l2", *, per: str | None = None) -> Arr
 def _norm(figure: Figure, *, kind: str) -> Array:
     farthest = search_optimum(figure.pieces, farthest=True).t if kind == "max" else None
     norms = _norm_of_piece(figure.pieces, figure.spread(figure.ordered()), farthest, kind=kind)
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         return norms
     top = figure.greatest(array_namespace(norms)[1][..., None])[..., 0]
     if kind == "l2":
@@ -43,7 +43,7 @@ def _norm(figure: Figure, *, kind: str) -> Array:
 
 @batched(0, 0, 0, tile=LIGHT_TILE)
 def _norm_of_piece(curve: Bezier, ok: Array, farthest: Array | None, *, kind: str) -> Array:
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     if farthest is not None:
         return or_nan(ok, follow_optimum(curve, farthest)[1])
     if kind == "bb":

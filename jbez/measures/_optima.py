@@ -33,7 +33,7 @@ def position(curve: Bezier, t: Array) -> Array:
     return lifted if curve.weights is None else lifted[..., :-1] / lifted[..., -1:]
 
 
-def motion(curve: Bezier, t: Array) -> tuple[Array, Array]:
+def point_and_velocity(curve: Bezier, t: Array) -> tuple[Array, Array]:
     """The point at `t` and the velocity there."""
     return jax.jvp(partial(position, curve), (t,), (jnp.ones_like(t),))
 

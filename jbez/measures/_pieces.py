@@ -34,7 +34,7 @@ def validity(curve: Bezier) -> Array:
     return is_valid(curve)
 
 
-def sound(curve: Bezier, ok: Array | bool = True) -> tuple[Bezier, Array]:
+def made_valid(curve: Bezier, ok: Array | bool = True) -> tuple[Bezier, Array]:
     """The curves with weights of about 1, and which are valid and `ok`.
 
     The others are replaced by a point, so that they neither stall a search nor spoil a shared gradient.

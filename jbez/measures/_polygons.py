@@ -13,8 +13,8 @@ from jbez.bernstein._internal import LIGHT_TILE
 from jbez.curves import Bezier
 from jbez.curves._internal import DrawingLike
 from jbez.measures._drawings import as_figure
-from jbez.measures._figures import Figure, Row, measure
-from jbez.measures._pieces import or_nan, sound
+from jbez.measures._figures import Chain, Figure, measure
+from jbez.measures._pieces import made_valid, or_nan
 from jbez.measures._wrapping import hull_of_row
 
 
@@ -36,12 +36,12 @@ def convex_hull(curve: DrawingLike, *, per: str | None = None) -> Polygon:
 
 @measure()
 def _convex_hull(figure: Figure) -> Polygon:
-    return Polygon(*hull_of_row(figure)) if isinstance(figure, Row) else _hull_of_curve(figure.pieces)
+    return Polygon(*hull_of_row(figure)) if isinstance(figure, Chain) else _hull_of_curve(figure.pieces)
 
 
 @batched(0, tile=LIGHT_TILE)
 def _hull_of_curve(curve: Bezier) -> Polygon:
-    curve, ok = sound(curve)
+    curve, ok = made_valid(curve)
     points = curve.points
     count = curve.degree + 1
     # Every comparison must see the same numbers. Under an outer jit, XLA would compute them afresh for each, and round

@@ -33,7 +33,7 @@ def weight_breaks(weights: Array, count: int) -> Array:
     return jax.nn.sigmoid(leading(np.linspace(0, 1, count), ones) * (low + high) - low)
 
 
-def with_ends(breaks: Array) -> Array:
+def between_zero_and_one(breaks: Array) -> Array:
     zero = jnp.zeros((1, *breaks.shape[1:]), breaks.dtype)
     return jnp.concatenate([zero, breaks, zero + 1])
 
@@ -44,7 +44,7 @@ def quadratic_rule(curve: Bezier) -> tuple[Array, Array]:
     if curve.weights is None:
         nodes, weights = gauss_rule(curve.degree + 1)
         return leading(nodes, like), leading(weights, like)
-    breaks = with_ends(weight_breaks(curve.weights, _RATIONAL_BREAKS))
+    breaks = between_zero_and_one(weight_breaks(curve.weights, _RATIONAL_BREAKS))
     widths = jnp.diff(breaks, axis=0)
     u, shares = (leading(values, widths) for values in gauss_rule(_RATIONAL_NODES + curve.degree))
     return lax.collapse(breaks[None, :-1] + u * widths[None], 0, 2), lax.collapse(shares * widths[None], 0, 2)

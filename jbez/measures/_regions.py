@@ -11,16 +11,16 @@ from jbez.bernstein._internal import LIGHT_TILE, TILE, lerp, normalised, prober,
 from jbez.curves import Bezier
 from jbez.curves._internal import DrawingLike, homogeneous
 from jbez.measures._drawings import as_figure, as_point
-from jbez.measures._figures import Figure, Row, lines_as_quadratics, measure, over_queries
+from jbez.measures._figures import Chain, Figure, lines_as_quadratics, measure, over_queries
 from jbez.measures._glue import held
-from jbez.measures._optima import motion
-from jbez.measures._pieces import finite_point, or_nan, relative_to, sound
+from jbez.measures._optima import point_and_velocity
+from jbez.measures._pieces import finite_point, made_valid, or_nan, relative_to
 from jbez.measures._quadrature import quadratic_rule
 
 
 def next_starts(figure: Figure) -> Any:
     """By piece, where the next one of its contour starts. A straight bridge leads there from the piece's end."""
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         return array_namespace(figure.pieces.points)[1][..., 0, :]
     _, (points, successors) = array_namespace((figure.pieces.points, figure.loops().successors()))
     return points[..., successors, 0, :]
@@ -38,7 +38,7 @@ def area(outline: DrawingLike, *, per: str | None = None) -> Array:
 @measure()
 def _area(figure: Figure) -> Array:
     figure = lines_as_quadratics(figure)
-    if not isinstance(figure, Row):
+    if not isinstance(figure, Chain):
         return _swept_area(figure.pieces, figure.ordered(), None, None)
     _, (points, first) = held((figure.pieces.points, figure.loops().first))
     ok = figure.spread(figure.ordered())
@@ -48,11 +48,11 @@ def _area(figure: Figure) -> Array:
 @batched(0, 0, 1, 1, tile=LIGHT_TILE)
 def _swept_area(curve: Bezier, ok: Array, origin: Array | None, onward: Array | None) -> Array:
     """What a piece and its bridge sweep as seen from the `origin` of their contour, or else from the piece's start."""
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     start, end = curve.points[:, 0], curve.points[:, -1]
     moved = relative_to(curve, start)
     t, shares = quadratic_rule(moved)
-    swept = jnp.sum(shares * cross(*motion(moved, t)), 0)
+    swept = jnp.sum(shares * cross(*point_and_velocity(moved, t)), 0)
     if origin is not None and onward is not None:
         origin, onward = finite_point(origin)[0], finite_point(onward)[0]
         swept += cross(start - origin, end - start) + cross(end - origin, onward - end)
@@ -87,7 +87,7 @@ def _ray_crossings(curve: Bezier, ok: Array, onward: Array, point: Array) -> Arr
 
     So a ray through a joint, or one that touches a curve, counts as a ray just above it would.
     """
-    (curve, ok), (point, finite) = sound(curve, ok), finite_point(point)
+    (curve, ok), (point, finite) = made_valid(curve, ok), finite_point(point)
     seen, degree = relative_to(curve, point), max(curve.degree, 1)
     xs, ys = raise_degree(homogeneous(seen)[..., :2], degree, -2).T
     t, direction = sign_changes(ys)

@@ -14,11 +14,11 @@ from jbez.bernstein._internal import LIGHT_TILE, raise_degree
 from jbez.curves import Bezier, elevate
 from jbez.curves._internal import DrawingLike, plain_tangent
 from jbez.measures._drawings import Groups, Whole, as_figure, as_point
-from jbez.measures._figures import Figure, Row, lines_as_quadratics, measure, over_queries
+from jbez.measures._figures import Chain, Figure, lines_as_quadratics, measure, over_queries
 from jbez.measures._glue import held, neighbours, pick_curves
 from jbez.measures._nearest import search_nearest
 from jbez.measures._optima import follow_optimum, position
-from jbez.measures._pieces import finite_point, or_nan, relative_to, sound
+from jbez.measures._pieces import finite_point, made_valid, or_nan, relative_to
 from jbez.measures._regions import crossings, next_starts
 
 # In roundings of an edge's coordinates: a point this near is on it, and an edge this short has no direction.
@@ -59,7 +59,7 @@ def _signed_distance(figure: Figure, point: Array, *, fill_rule: str | None) -> 
     return figure.unless_empty(distance, np.inf)
 
 
-def _edges(row: Row) -> Row:
+def _edges(row: Chain) -> Chain:
     """Each piece followed by its bridge, unless it is known that no bridge has any length."""
     onward = next_starts(row)
     xp, (points, targets) = held((row.pieces.points, onward))
@@ -76,14 +76,14 @@ def _edges(row: Row) -> Row:
 @batched(0, 1, tile=LIGHT_TILE)
 def _with_bridge(curve: Bezier, onward: Array) -> Bezier:
     """Curves `(2,)`. The bridge of a piece that is not valid is not valid either."""
-    curve, ok = sound(curve)
+    curve, ok = made_valid(curve)
     curve = elevate(curve, max(curve.degree, 1))
     bridge = raise_degree(jnp.stack([curve.points[:, -1], finite_point(onward)[0]], 1), curve.degree, -2)
     weights = None if curve.weights is None else jnp.stack([curve.weights, jnp.ones_like(curve.weights)], 1)
     return Bezier(or_nan(ok, jnp.stack([curve.points, bridge], 1)), weights)
 
 
-def _around(edges: Row, index: Any) -> tuple[Bezier, Any, Bezier, Bezier]:
+def _around(edges: Chain, index: Any) -> tuple[Bezier, Any, Bezier, Bezier]:
     """The edge `index`, whether it has a direction, and the nearest edges before and after it that have one."""
     edges = held(edges)[1]
     xp, (extent, size) = held(_extent_and_size(edges.pieces))
@@ -95,7 +95,7 @@ def _around(edges: Row, index: Any) -> tuple[Bezier, Any, Bezier, Bezier]:
 
 @batched(0, tile=LIGHT_TILE, differentiable=False)
 def _extent_and_size(edge: Bezier) -> tuple[Array, Array]:
-    points = sound(edge)[0].points
+    points = made_valid(edge)[0].points
     return jnp.abs(points - points[:, :1]).max((1, 2)), jnp.abs(points).max((1, 2))
 
 
@@ -105,7 +105,7 @@ def _step_aside(
 ) -> tuple[Array, Array, Array]:
     """Whether `point` is on the outline; if so, the unit vector that leads off it; where to test the fill."""
     point, eps = finite_point(point)[0], epsilon(t.dtype)
-    before, edge, after = (sound(curve)[0] for curve in (before, edge, after))
+    before, edge, after = (made_valid(curve)[0] for curve in (before, edge, after))
     seen = [relative_to(curve, point) for curve in (before, edge, after)]
     sizes = jnp.stack([jnp.abs(curve.points).max((1, 2)) for curve in seen])
     rounding = eps * jnp.where(solid, sizes[1], sizes.max(0))
@@ -157,7 +157,7 @@ def _is_filled(figure: Figure, by_piece: Array, fill_rule: str | None) -> Any:
 def _follow_edge(
     edge: Bezier, ok: Array, point: Array, t: Array, inside: Array, touching: Array, aside: Array
 ) -> Array:
-    (edge, ok), (point, finite) = sound(edge, ok), finite_point(point)
+    (edge, ok), (point, finite) = made_valid(edge, ok), finite_point(point)
     edge = relative_to(edge, point)
     distance = jnp.where(touching, -jnp.sum(aside * position(edge, t), -1), follow_optimum(edge, t)[1])
     return or_nan(ok & finite, jnp.where(inside, -distance, distance))

@@ -18,8 +18,8 @@ from jbez.bernstein import product
 from jbez.bernstein._internal import TILE, _casteljau, differentiate, raise_degree, sign_changes
 from jbez.curves import Bezier
 from jbez.curves._internal import tangent_polynomial
-from jbez.measures._pieces import relative_to, sound, unit_sized
-from jbez.measures._quadrature import leading, weight_breaks, with_ends
+from jbez.measures._pieces import made_valid, relative_to, unit_sized
+from jbez.measures._quadrature import between_zero_and_one, leading, weight_breaks
 
 _CUBIC_NODES, _NODES = 20, 32
 _UNROLLED_DIM = 4
@@ -94,7 +94,7 @@ def search_stretches(curve: Bezier) -> Stretches | None:
 
 @batched(0, tile=TILE, differentiable=False)
 def _search_stretches(curve: Bezier) -> Stretches:
-    curve = _at_unit_size(sound(curve)[0])[0]
+    curve = _at_unit_size(made_valid(curve)[0])[0]
     rows = jnp.swapaxes(tangent_polynomial(curve), -1, -2)
     turns = sign_changes(product(rows, differentiate(rows)).sum(-2).T).t
     if curve.weights is not None:
@@ -103,7 +103,7 @@ def _search_stretches(curve: Bezier) -> Stretches:
         # Singularities that leave no dip in the speed are farther off, and short stretches deal with them.
         zero = jnp.zeros_like(rows[..., 0, 0])
         more = leading(np.linspace(0, 1, 2 * curve.degree + 1)[1:-1], zero) + zero[None]
-    breaks = with_ends(jnp.sort(jnp.concatenate([turns, more]), 0))
+    breaks = between_zero_and_one(jnp.sort(jnp.concatenate([turns, more]), 0))
     speeds = Speed.of(curve)._replace(weights=None)(breaks)
     return Stretches(breaks.T, (speeds[1:] < speeds[:-1]).T)
 
@@ -117,4 +117,6 @@ def _planar_cubic_stretches(hodograph: Array) -> Stretches:
     one, other = (jnp.clip(jnp.nan_to_num(z.real), 0, 1) for z in (far / a, first / far))
     low, high = jnp.minimum(one, other), jnp.maximum(one, other)
     slowing = np.array([True, False, True, False]).reshape(-1, *[1] * low.ndim)
-    return Stretches(with_ends(jnp.stack([low, (low + high) / 2, high])), jnp.broadcast_to(slowing, (4, *low.shape)))
+    return Stretches(
+        between_zero_and_one(jnp.stack([low, (low + high) / 2, high])), jnp.broadcast_to(slowing, (4, *low.shape))
+    )

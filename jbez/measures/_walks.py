@@ -16,10 +16,10 @@ from jbez.bernstein._internal import LIGHT_TILE, lerp
 from jbez.curves import Bezier, evaluate
 from jbez.curves._internal import DrawingLike
 from jbez.measures._drawings import Whole, as_figure, as_query
-from jbez.measures._figures import Figure, Row, measure
-from jbez.measures._glue import Sums, bisect, held, pick
+from jbez.measures._figures import Chain, Figure, measure
+from jbez.measures._glue import Sums, bisect, entry_at, held
 from jbez.measures._length import laps_of
-from jbez.measures._pieces import or_nan, sound, within
+from jbez.measures._pieces import made_valid, or_nan, within
 from jbez.measures._speed import Speed, Stretches, prepare, search_stretches, unit_speed
 
 
@@ -56,7 +56,7 @@ def sample_evenly(curve: DrawingLike, count: int, *, per: str | None = None) -> 
 @measure()
 def _sample_evenly(figure: Figure, *, count: int) -> Array:
     row = figure.as_row()
-    closed = pick(row.shut, row.ends()[1]) if isinstance(row, Whole) else np.bool_(row.closed)
+    closed = entry_at(row.shut, row.ends()[1]) if isinstance(row, Whole) else np.bool_(row.closed)
     xp, closed = array_namespace(closed)
     shape, dtype = (count,) + (1,) * len(row.shape), row.pieces.dtype
     shares = xp.where(closed, *(np.linspace(0, 1, count, ends, dtype=dtype).reshape(shape) for ends in (False, True)))
@@ -76,7 +76,7 @@ class _Leg(NamedTuple):
     finished: Array
 
 
-def _walk(figure: Row, length: Any, relative: bool) -> tuple[Array, ...]:
+def _walk(figure: Chain, length: Any, relative: bool) -> tuple[Array, ...]:
     """The whole laps, and the parameter and point after `length`, or after that share of the total."""
     lengths, breaks, slowing, valid = _tabulate(figure.pieces, search_stretches(figure.pieces))
     xp, lengths = array_namespace(lengths)
@@ -95,7 +95,7 @@ def _walk(figure: Row, length: Any, relative: bool) -> tuple[Array, ...]:
     def of_stretch(table: Any, shift: int = 0) -> Any:
         table = held(table)[1]
         width = table.shape[-1]
-        return pick(table.reshape(*table.shape[:-2], figure.size * width), stretch + index * (width - each) + shift)
+        return entry_at(table.reshape(*table.shape[:-2], figure.size * width), stretch + index * (width - each) + shift)
 
     goal = array_namespace(length)[1] - sums.between(first, stretch)
     leg = _Leg(
@@ -108,7 +108,7 @@ def _walk(figure: Row, length: Any, relative: bool) -> tuple[Array, ...]:
 @batched(0, 1, tile=LIGHT_TILE)
 def _tabulate(curve: Bezier, cuts: Stretches | None) -> tuple[Array, Array, Array, Array]:
     """The lengths of a piece's k stretches, their k+1 breaks, which are slowing, and whether the piece is valid."""
-    curve, ok = sound(curve)
+    curve, ok = made_valid(curve)
     speed, scale, (breaks, slowing) = prepare(curve, cuts)
     return (speed.integral(breaks[:-1], breaks[1:], slowing) * scale[None]).T, breaks.T, slowing.T, ok
 
@@ -132,7 +132,7 @@ def _excess(inputs: tuple[Speed, Array, Array, Array], t: Array) -> Array:
 
 @batched(0, 0, tile=LIGHT_TILE // 2, differentiable=False)
 def _search_walk(curve: Bezier, leg: _Leg) -> Array:
-    speed, scale = unit_speed(sound(curve)[0])
+    speed, scale = unit_speed(made_valid(curve)[0])
     goal, length, low, high = (leg.goal / scale)[None], (leg.length / scale)[None], leg.low[None], leg.high[None]
     noise = 4 * epsilon(curve.dtype) * length
     t = solve_bracketed(
@@ -147,7 +147,7 @@ def _search_walk(curve: Bezier, leg: _Leg) -> Array:
 
 @batched(0, 0, 0, 0, 0, 0, tile=LIGHT_TILE)
 def _follow_walk(curve: Bezier, ok: Array, low: Array, high: Array, leg: _Leg, t: Array) -> tuple[Array, Array]:
-    curve, ok = sound(curve, ok)
+    curve, ok = made_valid(curve, ok)
     speed, scale = unit_speed(curve)
     moving = leg.within[None] & (speed(t[None]) > 8 * sqrt(epsilon(curve.dtype)))
     t = follow_zero(_excess, (speed, (leg.goal / scale)[None], leg.low[None], leg.slowing[None]), t[None], moving)[0]

@@ -14,7 +14,7 @@ from jbez._core.numerics import safe_divide, safe_sqrt
 from jbez._core.scalars import greatest
 from jbez.fitting.paths._cubics import NODES, Cubic
 from jbez.fitting.paths._joints import Joint
-from jbez.fitting.paths._strokes import Stroke
+from jbez.fitting.paths._strokes import Polyline
 from jbez.fitting.paths._vectors import closer, dot, interpolate, jet, length_table
 
 # Vertices that are checked at once. More waste work on short pieces, and fewer take more rounds on long ones.
@@ -23,7 +23,7 @@ _WINDOW = 32
 _STEPS = 3
 
 
-def error_bound(stroke: Stroke, start: Joint, end: Joint, cubic: Cubic, limit: Array) -> Array:
+def error_bound(stroke: Polyline, start: Joint, end: Joint, cubic: Cubic, limit: Array) -> Array:
     """The bound in the stroke's units, or else some value above `limit`, as soon as one is seen."""
     low, high = stroke.progress_at(start.index), stroke.progress_at(end.index)
     nodes = jnp.asarray(np.r_[0, NODES, 1], low.dtype)

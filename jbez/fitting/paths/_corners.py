@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from jbez._core.indexing import gather
 from jbez._core.numerics import safe_divide
-from jbez.fitting.paths._strokes import Stroke
+from jbez.fitting.paths._strokes import Polyline
 from jbez.fitting.paths._vectors import direction, length
 
 # A turn is measured between two arms, of these lengths in tolerances. Short ones see the corners of small details,
@@ -20,7 +20,7 @@ _NOISE = 4.4
 _ABRUPT = np.array([0.65, 0.8])
 
 
-def find_corners(stroke: Stroke, least_angle: Array) -> Array:
+def find_corners(stroke: Polyline, least_angle: Array) -> Array:
     """Which vertices are corners, `(n,)`. The ends of an open stroke are not."""
     index = jnp.arange(len(stroke.points), dtype=jnp.int32)
     here, progress = stroke.points.T[:, None, None], stroke.progress[None, None]
@@ -60,7 +60,7 @@ def _angle(a: Array, b: Array) -> Array:
     return 2 * jnp.arctan2(length(a - b), length(a + b))
 
 
-def _is_peak(stroke: Stroke, values: Array, rivals: Array) -> Array:
+def _is_peak(stroke: Polyline, values: Array, rivals: Array) -> Array:
     """Whether each value beats so many `rivals`, `(2, n)`, behind and ahead. The first of equals wins."""
     index = jnp.arange(len(values), dtype=jnp.int32)
     first = jnp.stack([index - rivals[0], index + 1])

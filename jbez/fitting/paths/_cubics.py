@@ -13,7 +13,7 @@ from jax import Array, lax
 from jbez._core.numerics import epsilon, safe_divide
 from jbez._core.scalars import pick
 from jbez.fitting.paths._joints import MOST_SHIFT, Joint
-from jbez.fitting.paths._strokes import Stroke
+from jbez.fitting.paths._strokes import Polyline
 from jbez.fitting.paths._vectors import closer, direction, dot, interpolate, jet, length, length_table
 
 # The fit sees only so many samples, so a long piece costs no more than a short one. Fewer samples or steps are faster,
@@ -49,7 +49,7 @@ class _Guess(NamedTuple):
     error: Array
 
 
-def fit_cubic(stroke: Stroke, start: Joint, end: Joint) -> Cubic:
+def fit_cubic(stroke: Polyline, start: Joint, end: Joint) -> Cubic:
     dtype = stroke.points.dtype
     nodes = jnp.asarray(NODES, dtype)
     low, high = stroke.progress_at(start.index), stroke.progress_at(end.index)

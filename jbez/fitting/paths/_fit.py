@@ -20,7 +20,7 @@ from jbez.fitting._errors import as_masked_points
 from jbez.fitting.paths._cubics import fit_cubic
 from jbez.fitting.paths._joints import joint_at
 from jbez.fitting.paths._search import Cut, trace
-from jbez.fitting.paths._strokes import as_stroke
+from jbez.fitting.paths._strokes import as_polyline
 
 # Points are padded to this many times a power of four. Finer steps would compile more often, and spend less on padding.
 _LEAST_CAPACITY = 256
@@ -92,7 +92,7 @@ def _search(
     points: Array, mask: Array, tol: Array, closed: Array, corner_angle: Array, slots: Array
 ) -> tuple[Array, Cut, Array, Array, Array]:
     """The pieces, the cuts from the first joint on, the count, the error and the status."""
-    strokes = jax.vmap(as_stroke)(points, mask, tol, closed)
+    strokes = jax.vmap(as_polyline)(points, mask, tol, closed)
     found = trace(strokes, corner_angle, slots)
     pieces = jax.vmap(_filled)(found.pieces, found.count, strokes.scale)
     cuts = jax.tree.map(lambda first, rest: jnp.concatenate([first[:, None], rest], 1), found.opening, found.ends)
@@ -118,7 +118,7 @@ def _motion(inputs: tuple[Any, ...], _: Array, changes: tuple[Any, ...]) -> Arra
 @jax.vmap
 def _refit(points: Array, mask: Array, tol: Array, closed: Array, cuts: Cut, in_use: Array) -> Array:
     """The pieces that the search found, as a function of the points: all at once, between the given cuts."""
-    stroke, count = as_stroke(points, mask, tol, closed), jnp.maximum(in_use, 1)
+    stroke, count = as_polyline(points, mask, tol, closed), jnp.maximum(in_use, 1)
     number = jnp.arange(len(cuts.index), dtype=jnp.int32)
     cuts = jax.tree.map(lambda x: x[jnp.minimum(number, count)], cuts)
     joints = jax.vmap(partial(joint_at, stroke))(*cuts)

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jbez._core.numerics import safe_divide, safe_sqrt
-from jbez.fitting.paths._strokes import Stroke
+from jbez.fitting.paths._strokes import Polyline
 from jbez.fitting.paths._vectors import direction, dot, length
 
 # A joint looks at pairs of vertices on both sides, out to this many times sqrt(tol * the piece's length). A wider view
@@ -23,7 +23,7 @@ class Joint(NamedTuple):
     tangent: Array  # (d,), of length one; zero at a corner or an end, where each piece takes its own.
 
 
-def joint_at(stroke: Stroke, index: Array, span: Array, before: Array, after: Array) -> Joint:
+def joint_at(stroke: Polyline, index: Array, span: Array, before: Array, after: Array) -> Joint:
     """The joint at a vertex, for a piece of `span` in progress. `before` and `after` are the corners or ends around."""
     here, progress = stroke.vertex(index), stroke.progress_at(index)
     room = jnp.minimum(progress - stroke.progress_at(before), stroke.progress_at(after) - progress)

@@ -17,7 +17,7 @@ from jbez.fitting.paths._bounds import error_bound
 from jbez.fitting.paths._corners import find_corners
 from jbez.fitting.paths._cubics import fit_cubic
 from jbez.fitting.paths._joints import Joint, joint_at
-from jbez.fitting.paths._strokes import Stroke
+from jbez.fitting.paths._strokes import Polyline
 
 # Bisection ends within this many times sqrt(tol * length) of the farthest end. That is less than a piece can run on
 # past a jump in curvature, so it does not stop short of the joints of the spline that the points came from.
@@ -68,7 +68,7 @@ class _State(NamedTuple):
     error: Array
 
 
-def trace(strokes: Stroke, corner_angle: Array, slots: Array) -> Trace:
+def trace(strokes: Polyline, corner_angle: Array, slots: Array) -> Trace:
     """For a tile of strokes. If `slots` are too few, the last takes all that is left."""
     rows, size = strokes.progress.shape
     routes = jax.vmap(_plan)(strokes, corner_angle)
@@ -86,7 +86,7 @@ def trace(strokes: Stroke, corner_angle: Array, slots: Array) -> Trace:
     return Trace(pieces, ends, routes.opening, states.count, states.error)
 
 
-def _plan(stroke: Stroke, corner_angle: Array) -> _Route:
+def _plan(stroke: Polyline, corner_angle: Array) -> _Route:
     """A closed stroke starts at its first corner, or if it has none with a smooth joint at its first vertex."""
     corners = find_corners(stroke, corner_angle)
     first = jnp.where(stroke.closed, lax.argmax(corners, 0, jnp.int32), 0)
@@ -104,7 +104,7 @@ def _begin(route: _Route) -> _State:
     return _State(start, route.opening.before, nothing, start.index, route.last, jnp.int32(0), zero)
 
 
-def _try_once(stroke: Stroke, route: _Route, slots: Array, state: _State) -> tuple[_State, _Piece]:
+def _try_once(stroke: Polyline, route: _Route, slots: Array, state: _State) -> tuple[_State, _Piece]:
     start, reached = state.start, state.best.end.index
     running, last_slot = start.index < route.last, state.count == slots - 1
     stop = jnp.where(last_slot, route.last, gather(route.next_corner, start.index - route.first.index))

@@ -14,7 +14,7 @@ from jbez.fitting.paths._vectors import length
 _LEASH, _LEASH_OF_SIZE = 0.7, 1 / 32
 
 
-class Stroke(NamedTuple):
+class Polyline(NamedTuple):
     """Vertices 0 to `legs`, in units of `scale`. A closed stroke ends on its first, and indices may run a lap over."""
 
     points: Array  # (n, d); copies of the last vertex fill the rest.
@@ -60,7 +60,7 @@ class Stroke(NamedTuple):
         return first - origin + share[None] * (self.vertex(leg + 1) - first)
 
 
-def as_stroke(points: Array, mask: Array, tol: Array, closed: Array) -> Stroke:
+def as_polyline(points: Array, mask: Array, tol: Array, closed: Array) -> Polyline:
     """From points `(n, d)`, the last of which is masked; n is a power of two. Bad input becomes a dot at the origin."""
     valid = mask.any() & (tol > 0) & jnp.all(jnp.isfinite(points) | ~mask[:, None])
     points = jnp.where(valid & mask[:, None], points, 0)
@@ -72,7 +72,7 @@ def as_stroke(points: Array, mask: Array, tol: Array, closed: Array) -> Stroke:
     rounding = epsilon(points.dtype) * (length(held.T).max() + 2 * size)
     tol = jnp.maximum(jnp.minimum(jnp.where(valid, tol, 1) / scale - rounding, 4 * size), rounding)
     progress = _progress(points, jnp.minimum(_LEASH * tol, _LEASH_OF_SIZE * power_of_two_below(size)))
-    return Stroke(points, progress, legs, closed, tol, rounding, scale, valid)
+    return Polyline(points, progress, legs, closed, tol, rounding, scale, valid)
 
 
 def _distinct(points: Array, mask: Array, closed: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from jbez._solvers.quadrature import graded_rule
 from jbez.bernstein._internal import _casteljau, differentiate
 from jbez.curves import Bezier, Spline, evaluate
 from jbez.curves._internal import CurveLike, as_curve_or_spline
-from jbez.measures._internal import Stretches, prepare, quadratic_rule, search_stretches, sound
+from jbez.measures._internal import Stretches, made_valid, prepare, quadratic_rule, search_stretches
 
 # For each stretch between slow places. The curvature peaks there far more sharply than the speed dips, so this is more
 # than lengths need.
@@ -46,14 +46,14 @@ def _bending_energy(path: Bezier | Spline, *, parametric: bool) -> Array:
 
 @batched(0, tile=_TILE)
 def _of_parameter(curve: Bezier) -> Array:
-    curve, ok = sound(curve)
+    curve, ok = made_valid(curve)
     nodes, weights = quadratic_rule(curve)
     return jnp.where(ok, jnp.sum(weights * jnp.sum(evaluate(curve, nodes, 2) ** 2, -1), 0), jnp.nan)
 
 
 @batched(0, 1, tile=_TILE)
 def _of_shape(curve: Bezier, cuts: Stretches | None) -> Array:
-    curve, ok = sound(curve)
+    curve, ok = made_valid(curve)
     if curve.degree < 2:
         return jnp.where(ok, jnp.zeros_like(curve.points[:, 0, 0]), jnp.nan)
     speed, scale, (breaks, slowing) = prepare(curve, cuts)

@@ -19,7 +19,7 @@ from jbez.curves._internal import CurveLike, as_curve_or_spline, map_arrays
 from jbez.fitting._errors import as_masked_points
 from jbez.intersection._internal import MAX_DEGREE
 from jbez.measures import nearest
-from jbez.measures._internal import sound
+from jbez.measures._internal import made_valid
 
 # Points of one cloud that are compared with all of another at once. More are faster, and take more memory.
 _QUERIES_AT_ONCE = 64
@@ -118,7 +118,7 @@ def _weighted_points(shape: Shape, samples: int) -> tuple[Array, Array]:
 
 @batched(0, tile=max(LIGHT_TILE // 32, 1))
 def _quadrature(curve: Bezier, *, samples: int) -> tuple[Array, Array]:
-    curve, ok = sound(curve)
+    curve, ok = made_valid(curve)
     nodes, shares = (values.astype(curve.dtype) for values in gauss_rule(samples))
     return sample(curve, nodes), jnp.where(ok[:, None], shares[None] * safe_norm(sample(curve, nodes, 1)), jnp.nan)
 

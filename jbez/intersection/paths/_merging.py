@@ -39,7 +39,7 @@ class Paths(NamedTuple):
     closed: Any  # (B, m), whether that has a joint if its ends meet.
 
 
-class Choice(NamedTuple):
+class ChosenHits(NamedTuple):
     """The slots of the result, `(B, K, ...)`, as in `Hits`. `t`, `s` and the points are still to be looked up."""
 
     source: Any  # Which of the pair's reports, counted through all their slots.
@@ -67,9 +67,9 @@ class _Rows(NamedTuple):
     overlap: Any
 
 
-def choose(
+def choose_hits(
     xp: Any, reports: Hits, i: Any, j: Any, f: Paths, g: Paths | None, slots: int, usual: int, one_set: bool
-) -> Choice:
+) -> ChosenHits:
     """`reports` has the batch `(B, P)`, for the pieces `i` and `j`, `(P,)`. Without `g`, the other side is a line."""
     size, pairs, depth = reports.kind.shape
     f_count, g_count = f.contour.shape[1], 1 if g is None else g.contour.shape[1]
@@ -121,7 +121,7 @@ def choose(
     status = xp.where(padding, 0, reports.status).max(1)
     status = xp.where(usable, xp.where(overflow, int(Status.TOO_MANY_HITS), status), int(Status.INVALID_INPUT))
     fields = source, i[pair], j[pair], t_interval, s_interval, contacts.kind, number[chain].astype(np.int32)
-    return Choice._make([*(blanked(xp, valid, field[chosen]) for field in fields), valid, status])
+    return ChosenHits._make([*(blanked(xp, valid, field[chosen]) for field in fields), valid, status])
 
 
 def blanked(xp: Any, valid: Any, values: Any) -> Any:

@@ -18,7 +18,7 @@ from jbez._core.numerics import with_value, without_derivatives
 from jbez.curves import Bezier, Drawing, Spline
 from jbez.curves._internal import DrawingLike, as_container, map_arrays, runs_of
 from jbez.intersection._hits import Hits
-from jbez.intersection.paths._merging import Choice, Paths, blanked, choose
+from jbez.intersection.paths._merging import ChosenHits, Paths, blanked, choose_hits
 
 Search = Callable[[Bezier, Bezier], Hits]
 
@@ -127,7 +127,7 @@ def _flat_paths(xp: Any, spline: Spline, contour: Any, batch: tuple[int, ...], d
 
 def _choose(
     xp: Any, max_hits: int | None, hits: Any, loops: Any, f: Spline, g: Spline | None, f_contour: Any, g_contour: Any
-) -> Choice:
+) -> ChosenHits:
     batch, reports = _flat_reports(xp, hits, loops)
     one_set, f_count = loops is not None, len(f_contour)
     first = _flat_paths(xp, f, f_contour, batch, reports.t.dtype)
@@ -142,8 +142,8 @@ def _choose(
     usual = min(every, (f_count + g_count) * reports.t.shape[-1])
     i, j = xp.asarray(i), xp.asarray(j)
 
-    def merged(reports: Hits, f: Paths, g: Paths | None) -> Choice:
-        return choose(xp, reports, i, j, f, g, max_hits or usual, usual, one_set)
+    def merged(reports: Hits, f: Paths, g: Paths | None) -> ChosenHits:
+        return choose_hits(xp, reports, i, j, f, g, max_hits or usual, usual, one_set)
 
     if xp is np:
         return merged(reports, first, second)
@@ -151,7 +151,7 @@ def _choose(
     return jax.tree.map(lambda array: array[:, 0], jax.vmap(merged)(*alone))
 
 
-def _deliver(xp: Any, choice: Choice, hits: Any, loops: Any, f: Spline, g: Spline | None, *contours: Any) -> Hits:
+def _deliver(xp: Any, choice: ChosenHits, hits: Any, loops: Any, f: Spline, g: Spline | None, *contours: Any) -> Hits:
     """The chosen hits in knot parameters. This alone is differentiated."""
     places = [part and part[:3] for part in (hits, loops)]
     batch, reports = _flat_reports(xp, *places)
@@ -174,7 +174,7 @@ def _deliver(xp: Any, choice: Choice, hits: Any, loops: Any, f: Spline, g: Splin
     elif g is not None:
         s = in_knots(g, contours[1], choice.j, s)
     count = choice.valid.sum(-1, dtype=np.int32)
-    kept = {name: getattr(choice, name) for name in Hits._fields if name in Choice._fields}
+    kept = {name: getattr(choice, name) for name in Hits._fields if name in ChosenHits._fields}
     found = Hits(t, s, points, count=count, **kept)
     return jax.tree.map(lambda array: array.reshape(batch + array.shape[1:]), found)
 

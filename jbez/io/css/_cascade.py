@@ -11,7 +11,7 @@ from jbez.io._report import Invalid, Report, Unsupported
 from jbez.io.css._properties import ATTRIBUTES, CSS_GEOMETRY, GEOMETRY, INHERITED, longhands
 from jbez.io.css._quantities import Units, UnknownSize
 from jbez.io.css._selectors import PYTHON_STEPS, Forest, depends_on_tree
-from jbez.io.css._sheets import UNKNOWN_SELECTOR, Rule, read_rules, style_declarations
+from jbez.io.css._sheets import UNKNOWN_SELECTOR, StyleRule, read_rules, style_declarations
 from jbez.io.css._syntax import Declaration, Origin, keyword, tokens
 from jbez.io.css._variables import Variables
 
@@ -28,14 +28,14 @@ class Cascade:
     def __init__(self, root: Element, targets: Iterable[Element], report: Report) -> None:
         self._root = root
         self._trees: dict[Element | None, int] = {}
-        self._matched: dict[tuple[int, Element], list[Rule]] = defaultdict(list)
+        self._matched: dict[tuple[int, Element], list[StyleRule]] = defaultdict(list)
         rules = read_rules(root, report)
         if any(depends_on_tree(selector) for rule in rules for selector in rule.selectors):
             self._trees = {target: tree for tree, target in enumerate(dict.fromkeys(targets), 1)}
         if rules:
             self._match(Forest([root, *self._trees]), rules, report)  # type: ignore[list-item]
 
-    def _match(self, forest: Forest, rules: list[Rule], report: Report) -> None:
+    def _match(self, forest: Forest, rules: list[StyleRule], report: Report) -> None:
         found = []
         for rule in rules:
             try:

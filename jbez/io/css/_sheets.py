@@ -23,13 +23,13 @@ _XHTML = "http://www.w3.org/1999/xhtml}"
 _HARMLESS = ("charset", "namespace", "font-face", "page", "keyframes", "-webkit-keyframes", "-moz-keyframes")
 
 
-class Rule(NamedTuple):
+class StyleRule(NamedTuple):
     selectors: list[Any]  # As cssselect2 parses them.
     declarations: tuple[Declaration, ...]
     layer: tuple[float, ...]  # The place of its layer among its siblings, at each level. Later ones are stronger.
 
 
-def read_rules(root: Element, report: Report) -> list[Rule]:
+def read_rules(root: Element, report: Report) -> list[StyleRule]:
     """The rules of all the sheets of a document that apply on a screen, in order."""
     sheets = _Sheets(report)
     for element in root.iter():
@@ -58,7 +58,7 @@ def _declarations(entries: Iterable[Any], origin: Origin) -> tuple[Declaration, 
 
 class _Sheets:
     def __init__(self, report: Report) -> None:
-        self.rules: list[Rule] = []
+        self.rules: list[StyleRule] = []
         self._report = report
         self._layers: dict[tuple[tuple[float, ...], object], int] = {}
         self._expanded = 0
@@ -90,7 +90,7 @@ class _Sheets:
             except (SelectorError, AttributeError):  # The second is how cssselect2 meets a selector that ends in |.
                 self._report.note(UNKNOWN_SELECTOR)
             else:
-                self.rules.append(Rule(selectors, declarations, (*layer, math.inf)))
+                self.rules.append(StyleRule(selectors, declarations, (*layer, math.inf)))
 
     def _add_at_rule(self, rule: Any, selector: str, layer: tuple[float, ...]) -> None:
         name = rule.lower_at_keyword

@@ -33,7 +33,7 @@ from jbez.measures.distances._rows import (
     repeat,
     total,
 )
-from jbez.measures.distances._table import Frame, Part, Table, gap_between
+from jbez.measures.distances._table import PairScale, Part, Table, gap_between
 
 # From the chords' answer, these square an error of a tenth down to rounding. Fewer would need smaller boxes.
 _STEPS = {4: 3, 8: 4}
@@ -43,7 +43,7 @@ _POLISHING_STEPS = 4
 _MEETING = 512
 
 
-class Place(NamedTuple):
+class PlaceOnBoth(NamedTuple):
     """A piece of each path, and a parameter on each."""
 
     i: Array
@@ -53,10 +53,10 @@ class Place(NamedTuple):
 
 
 class Closest(NamedTuple):
-    place: Place
+    place: PlaceOnBoth
     meets: Array  # The distance is within rounding of zero.
     proved: Array
-    frame: Frame
+    frame: PairScale
 
 
 class _Box(NamedTuple):
@@ -85,7 +85,7 @@ def search_closest(f: Path, g: Path, sizes: Sizes, count: Array) -> Closest:
         curves = table.curve(2 * pair, box.f.first), table.curve(2 * pair + 1, box.g.first)
         return on_lanes(_examine, *curves, box, apart, best, tolerance)
 
-    start, root = Least(zero + jnp.inf, Place(zero, zero, zero, zero)), _Box(table.whole(), table.whole(), 0, 0.5)
+    start, root = Least(zero + jnp.inf, PlaceOnBoth(zero, zero, zero, zero)), _Box(table.whole(), table.whole(), 0, 0.5)
     value, place = branch_and_bound(examine, start, root, pairs, count, table.patience, table.lanes(), table.depth(2))
     t, s, square = _polish(table.curve(2 * pairs, place.i), table.curve(2 * pairs + 1, place.j), place.t, place.s)
     meets = (value < 0) | (square <= rounding(value) ** 2)
@@ -114,7 +114,7 @@ def _examine(f: Curve, g: Curve, box: _Box, apart: Array | None, best: Array, to
         _Box(pick(on_f, half, box.f), pick(on_f, box.g, half), box.rank + 1 + k * box.digit, box.digit / 2)
         for k, half in enumerate(part.halves(part.middle()))
     )
-    place = Place(box.f.first, box.f.at(u), box.g.first, box.g.at(v))
+    place = PlaceOnBoth(box.f.first, box.f.at(u), box.g.first, box.g.at(v))
     return Finding(value, place, bound, Children(jnp.full_like(u, 2), boxes), part.is_indivisible())
 
 

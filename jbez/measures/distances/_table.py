@@ -45,7 +45,7 @@ class Part(NamedTuple):
         return (self.middle() <= self.low) | (self.middle() >= self.high)
 
 
-class Frame(NamedTuple):
+class PairScale(NamedTuple):
     """The middle of each pair of a tile, and a power of two that brings its coordinates from there below 2."""
 
     origin: Array
@@ -74,7 +74,7 @@ class Table:
         p, q = (jnp.where(self.valid[:, None, None, None], path.points.astype(dtype), 0) for path in (f, g))
         both = jnp.concatenate([p, q], 2)
         low, high = both.min((1, 2)) / 2, both.max((1, 2)) / 2
-        origin, scale = self.frame = Frame(low + high, power_of_two_below((high - low).max(-1)))
+        origin, scale = self.frame = PairScale(low + high, power_of_two_below((high - low).max(-1)))
         p, q = ((x - origin[:, None, None]) / scale[:, None, None, None] for x in (p, q))
         lifted = jnp.stack([self._lifted(p, f.weights), self._lifted(q, g.weights)], 1)
         self.pieces = lifted.reshape(2 * self.pairs * self.capacity, -1)
