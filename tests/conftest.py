@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -11,6 +12,10 @@ if not os.environ.get("JBEZ_TEST_OPTIMIZED"):
     os.environ["XLA_FLAGS"] = (
         f"{os.environ.get('XLA_FLAGS', '')} --xla_backend_optimization_level=0{older_emitters}".strip()
     )
+
+# Tracing makes millions of small objects and records where each operation came from. Neither helps a test.
+gc.set_threshold(100_000, 20, 100)
+jax.config.update("jax_traceback_in_locations_limit", 0)
 
 # float32 is tested through float32 inputs, which also shows that nothing promotes them.
 jax.config.update("jax_enable_x64", True)
