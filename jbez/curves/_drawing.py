@@ -192,8 +192,8 @@ def element_count(drawing: Drawing) -> int:
 
 def checked_drawing(drawing: Drawing) -> Drawing:
     """The drawing with the types that its constructor gives, whatever `jax.tree.map` has made of them."""
-    sound = as_curve(drawing.curves) is drawing.curves and drawing.contour.dtype == np.int32
-    if sound:
+    ready = as_curve(drawing.curves) is drawing.curves and drawing.contour.dtype == np.int32
+    if ready:
         return drawing
     numbers = drawing.contour, drawing.element
     if drawing.contour.dtype.itemsize == 2 and not is_traced(numbers):

@@ -141,7 +141,7 @@ def _timing_on_piece(timing: Array, start: Array, end: Array, first: Array, last
 def _gap(
     f: Bezier, g: Bezier, f_timing: Array | None, g_timing: Array | None, f_ok: Array, g_ok: Array
 ) -> tuple[Bezier, Array, Array]:
-    """The difference of the two positions as a curve of time, its unit, and whether the input is sound."""
+    """The difference of the two positions as a curve of time, its unit, and whether the input is valid."""
     dtype = np.promote_types(f.dtype, g.dtype)
     (f, f_ok), (g, g_ok) = (made_valid(broadcast_curve(x, x.shape, dtype), ok) for x, ok in ((f, f_ok), (g, g_ok)))
     origin = lax.stop_gradient(f.points[:, :1])

@@ -44,8 +44,8 @@ class Whole(Chain):
 
     def loops(self) -> Loops:
         xp = jnp if is_traced(breaks := self._breaks()) else np
-        ends = runs_of(xp, xp.cumsum(xp.pad(breaks, (1, 0)), dtype=np.int32))
-        return Loops(*(rows.astype(np.int32) for rows in ends), self.shut)
+        first, last = runs_of(xp, xp.cumsum(xp.pad(breaks, (1, 0)), dtype=np.int32))
+        return Loops(first.astype(np.int32), last.astype(np.int32), self.shut)
 
     def _breaks(self) -> Any:
         return self.contour[1:] != self.contour[:-1]

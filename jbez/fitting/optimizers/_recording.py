@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import Literal, Var
+from jax.extend.core import Jaxpr, Literal, Var
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def record(function: Callable[..., Any], *arguments: Any) -> tuple[Recording, li
     """`function` as it is now, for arguments of these shapes, and the present values of its arrays and floats."""
     # JAX would reuse its last trace of a function that it has met.
     traced, result = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
-    constants = dict(zip(traced.jaxpr.constvars, traced.consts, strict=True))
+    constants = dict(zip(traced.constvars, traced.consts, strict=True))
 
     def taken_out(operand: Any) -> Any:
         dtype = operand.aval.dtype if hasattr(operand, "val") else bool
@@ -38,8 +38,8 @@ def record(function: Callable[..., Any], *arguments: Any) -> tuple[Recording, li
         constants[variable] = np.asarray(operand.val, dtype)
         return variable
 
-    equations = [equation.replace(invars=list(map(taken_out, equation.invars))) for equation in traced.jaxpr.eqns]
-    program = traced.jaxpr.replace(constvars=[], invars=[*constants, *traced.jaxpr.invars], eqns=equations)
+    equations = [equation.replace(invars=list(map(taken_out, equation.invars))) for equation in traced.eqns]
+    program = Jaxpr([], [*constants, *traced.invars], traced.outvars, equations, traced.effects, traced.debug_info)
     return Recording(_outline(program), jax.tree.structure(result), program), list(constants.values())
 
 
