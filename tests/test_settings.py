@@ -16,6 +16,8 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 import jbez
 from tests.public_calls import BATCH, CALLS, LEFT_OUT, TRACED_ON_A_MESH, arguments_of
 
+pytestmark = pytest.mark.platforms
+
 EVERY_ROW = pytest.mark.parametrize("name", CALLS)
 SPLIT = PartitionSpec("batch")
 

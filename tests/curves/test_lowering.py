@@ -1,8 +1,11 @@
 import numpy as np
+import pytest
 
 import jbez
 from tests.curves.groups import GROUPS, arguments
 from tests.lowering import assert_gpu_ready
+
+pytestmark = pytest.mark.platforms
 
 
 @GROUPS

@@ -34,7 +34,9 @@ def test_the_default_solves_each_problem_of_a_batch_whatever_the_others_do(rng, 
     assert fit.curve.dtype == fit.error.dtype == dtype and fit.history is None
     assert_array_equal(fit.converged, good)
     assert np.isnan(fit.error[0, 3])
-    assert_allclose((fit.curve.points / sizes)[good], (best / sizes)[good], atol=20 * np.finfo(dtype).eps ** 0.5)
+    assert_allclose(
+        (np.asarray(fit.curve.points) / sizes)[good], (best / sizes)[good], atol=20 * np.finfo(dtype).eps ** 0.5
+    )
     assert_allclose(fit.error, ((trace(fit.curve, NODES) - targets) ** 2).sum((-2, -1)), rtol=1e-5)
 
 
@@ -60,7 +62,8 @@ def test_the_steps_are_those_of_a_plain_optax_loop(rng):
     points, state, losses = start, ADAM.init(start), []
     for _ in range(6):
         losses.append(2 * np.sum((points - 1) ** 2))
-        updates, state = jax.jit(ADAM.update)(4 * (points - 1), state)
+        with jax.numpy_dtype_promotion("standard"):  # optax needs it.
+            updates, state = jax.jit(ADAM.update)(4 * (points - 1), state)
         points = points + np.asarray(updates)
     assert_allclose(fit.history, losses, rtol=1e-12)
     assert not fit.converged

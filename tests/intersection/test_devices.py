@@ -13,6 +13,8 @@ import jbez
 from jbez import Bezier
 from tests.lowering import assert_gpu_ready
 
+pytestmark = pytest.mark.platforms
+
 CURVES = np.random.default_rng(0).random((300, 3, 2), np.float32)
 
 

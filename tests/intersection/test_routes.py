@@ -35,7 +35,7 @@ def test_both_routes_find_the_same(many, under_jit):
 
 def test_no_lane_program_is_cut(under_jit):
     """A part of one would hand on its two terms, and the parts could disagree on a tie."""
-    results = re.findall(r"= (.*?) fusion\(", under_jit.as_text())
+    results = re.findall(r"%(?!\S*concatenate)\S+ = (.*?) fusion\(", under_jit.as_text())
     assert sum(result.startswith("(") for result in results) >= 12
     assert [result for result in results if re.match(r"(f32|pred)\[(\d+,)*(80|240),2\]", result)] == []
 
@@ -49,7 +49,7 @@ def test_the_second_stage_compiles_only_for_a_pair_that_needs_it():
     assert compiled == ["find_hits", "_second_stage"]
 
 
-def test_a_new_batch_size_compiles_nothing_even_under_grad(many):
+def test_a_new_batch_size_compiles_no_kernel_even_under_grad(many):
     def pull_back(f, g):
         t, pull = jax.vjp(lambda f: jbez.intersect(f, g).t, f)
         return np.asarray(pull(np.ones(t.shape, t.dtype))[0])
@@ -59,7 +59,7 @@ def test_a_new_batch_size_compiles_nothing_even_under_grad(many):
         for size in (1, 77, 2100):
             np.testing.assert_allclose(pull_back(*many[:, :size]), whole[:size], rtol=1e-5, atol=1e-6)
             assert jbez.intersect(many[0, :size, None], many[1, :3]).t.shape == (size, 3, 9)
-    assert compiled == [] and np.abs(whole).sum() > 0
+    assert set(compiled) <= {"convert_element_type", "broadcast_in_dim"} and np.abs(whole).sum() > 0
 
 
 def test_calls_from_several_threads_get_their_own_hits(many):

@@ -202,6 +202,7 @@ def test_batches_broadcast():
         jbez.intersect(Spline(np.ones((3, 2, 2, 2))), Spline(np.ones((4, 2, 2, 2))))
 
 
+@pytest.mark.platforms
 def test_lowers_for_cuda():
     def both(pieces, knots):
         spline = Spline(pieces, knots, closed=True)

@@ -4,6 +4,8 @@ import pytest
 import jbez
 from tests.lowering import assert_gpu_ready
 
+pytestmark = pytest.mark.platforms
+
 CUBICS = np.ones((2, 4, 2), np.float32)
 RATIONAL = jbez.Bezier(CUBICS[:, :3], np.ones(3))
 SPLINE = jbez.Spline(RATIONAL, closed=True)

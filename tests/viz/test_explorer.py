@@ -196,7 +196,7 @@ def test_a_ph_curve_and_its_offsets():
     near(curve.points[-1], (8, 4))
     offsets = user.drawn("offsets")[0]
     middle = offsets[:, offsets.shape[1] // 2]
-    np.testing.assert_allclose(np.linalg.norm(middle[[0, -1]] - curve(0.5), axis=-1), distance)
+    np.testing.assert_allclose(np.linalg.norm(middle[[0, -1]] - np.asarray(curve(0.5)), axis=-1), distance)
     user.press("second")
     assert not np.allclose(user.explorer.geometry.curve.points, curve.points)
 

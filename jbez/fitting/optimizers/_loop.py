@@ -221,7 +221,7 @@ def follow_minimum(gradient: Callable[[Any, Array], Array], inputs: Any, start: 
             return changes[1]
         hessian = jax.jacfwd(partial(gradient, given[0]))(best)
         hessian = jnp.where(jnp.isfinite(hessian).all(), hessian, 0)
-        inverse = jnp.linalg.pinv(hessian, rtol=flat_below(best), hermitian=True)
+        inverse = jnp.linalg.pinv(hessian, rtol=best.dtype.type(flat_below(best)), hermitian=True)
         pull = drift(lambda moved, _: gradient(*moved), (given[0], best), None, changes)
         return changes[1] - jnp.sum(inverse * pull[None], -1)
 

@@ -128,7 +128,9 @@ class PointFit(Squares):
 
         scores, choices = jax.vmap(judge)(descents, data)
         # Results that tie are mostly the same one: take the first that has converged.
-        scores *= jnp.where(choices.converged, 1, 1.05) * (1 + 1e-3 * jnp.arange(len(scores), dtype=scores.dtype))
+        scores = jnp.where(choices.converged, scores, 1.05 * scores) * (
+            1 + 1e-3 * jnp.arange(len(scores), dtype=scores.dtype)
+        )
         return jax.tree.map(lambda array: array[lax.argmin(scores, 0, jnp.int32)], choices)
 
     def is_isolated(self, parameters: Array, data: Data) -> Array:
