@@ -62,7 +62,7 @@ def run(code, checkout=HERE):
 
 
 def best_of_turns(*runs):
-    return [tuple(map(min, *results)) for results in zip(*([run(*one) for one in runs] for _ in range(3)), strict=True)]
+    return [tuple(map(min, *results)) for results in zip(*([run(*one) for one in runs] for _ in range(2)), strict=True)]
 
 
 def script():

@@ -2,7 +2,7 @@
 
     python benchmarks/methods.py [orders] [3] [5] [10]
 
-A number stands for the tables of that degree. With no argument all parts run; most of the time goes to compilation.
+A number stands for the table of that degree. With no argument `orders` and `3` run.
 """
 
 import sys
@@ -74,5 +74,5 @@ def _rounds_to(widths, goal):
 
 if __name__ == "__main__":
     print_machine()
-    for part in sys.argv[1:] or ("orders", 3, 5, 10):
+    for part in sys.argv[1:] or ("orders", 3):
         orders() if part == "orders" else costs(int(part))

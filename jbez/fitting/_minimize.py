@@ -17,6 +17,7 @@ from jbez._core.checks import as_floats, check_integer
 from jbez._core.pytree import Pytree
 from jbez.curves import Bezier, PHCurve, Spline
 from jbez.curves._internal import as_curve, in_working_precision
+from jbez.fitting.optimizers._keys import is_key, pack_keys, unpack_keys
 from jbez.fitting.optimizers._line_search import weak_wolfe
 from jbez.fitting.optimizers._loop import Budget, Fit, descend, follow_minimum
 from jbez.fitting.optimizers._optimizer import as_optimizer
@@ -60,20 +61,21 @@ def minimize(
     curve = _as_parameters(curve)
     batch = _batch_of(curve, batch_ndim)
     args = jax.tree.map(lambda leaf: _per_element(leaf, batch), args)
+    args = pack_keys(args)
 
     start, knots = (curve.pieces, curve.knots) if isinstance(curve, Spline) else (curve, None)
     closed = curve.closed if isinstance(curve, Spline) else None
     one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[len(batch) :], leaf.dtype), (start, (knots, args)))
     recording, constants = record(jax.value_and_grad(partial(_loss_of_one, loss, closed)), *one)
-    if any(jax.typeof(constant).manual_axis_type.varying for constant in constants if is_traced(constant)):
+    if any(jax.typeof(leaf).manual_axis_type.varying for leaf in jax.tree.leaves(constants) if is_traced(leaf)):
         raise ValueError("loss must not close over arrays that differ between devices in shard_map; pass them in args")
     problem = UserLoss(recording, chosen, None if tol is None else float(tol))
     found = descend(problem, batch, (start, (knots, args)), budget, constants)
     if optimizer is None:
         found = polish(found, (knots, args), constants, recording)
     # Derivatives reach only the rows of a batch, so a constant that may need them goes to every row.
-    shared = [None if is_traced(constant) else constant for constant in constants]
-    own = [jnp.broadcast_to(c, batch + c.shape) if is_traced(c) else None for c in constants]
+    own = [jnp.broadcast_to(c, batch + c.shape) if isinstance(c, Array) and is_traced(c) else None for c in constants]
+    shared = [constant if mine is None else None for constant, mine in zip(constants, own, strict=True)]
     best, error = _finish((found.loss, found.parameters, start, (knots, args), own), shared, problem=problem)
     return Fit(_assemble(best, knots, closed), error, found.converged, found.history)
 
@@ -84,7 +86,7 @@ def _assemble(parameters: Any, knots: Array | None, closed: bool | None) -> Any:
 
 def _loss_of_one(loss: Callable[..., Array], closed: bool | None, parameters: Any, data: Any) -> Array:
     knots, args = data
-    value = loss(_assemble(parameters, knots, closed), *args)
+    value = loss(_assemble(parameters, knots, closed), *unpack_keys(args))
     if not isinstance(value, Array | Real) or jnp.ndim(value) != 0:
         got = f"shape {value.shape}" if isinstance(value, Array) else type(value).__name__
         raise ValueError(f"loss must return a scalar for one curve, got {got}")
@@ -140,7 +142,7 @@ def _batch_of(parameters: Any, batch_ndim: int | None) -> tuple[int, ...]:
 
 
 def _per_element(value: Any, batch: tuple[int, ...]) -> Array:
-    xp, array = array_namespace(jnp.asarray(value))
+    xp, array = (jnp, value) if is_key(value) else array_namespace(jnp.asarray(value))
     leading = array.shape[: len(batch)]
     if array.ndim and (len(leading) < len(batch) or any(a not in (1, b) for a, b in zip(leading, batch, strict=True))):
         raise ValueError(f"args must be scalars or begin with the batch axes {batch}, got shape {array.shape}")

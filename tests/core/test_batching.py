@@ -157,3 +157,27 @@ def test_a_guard_against_transfers_does_not_mind_the_blocks(batch):
     with jax.transfer_guard("disallow"):
         steps = digits(numbers, step)[1]
     assert (np.asarray(steps) == 3).all()
+
+
+def test_a_lone_element_comes_back_as_a_jax_array_without_jit():
+    with jax.disable_jit():
+        assert isinstance(wave(np.ones(3), np.float64(2))["wave"], jax.Array)
+
+
+def test_float64_in_a_block_of_a_jitted_function_stays_float64():
+    third = batched(0, tile=4)(lambda x: x / 3)
+
+    def precisely(x):
+        with jax.enable_x64(True):
+            return (third(x.astype(np.float64)) - np.float64(1 / 3)).astype(np.float32)
+
+    with jax.enable_x64(False):
+        assert np.abs(jax.jit(precisely)(np.ones(9, np.float32))).max() < 1e-15
+    assert third(np.ones(9)).dtype == np.float64
+
+
+def test_a_batch_split_over_the_automatic_axis_of_a_mixed_mesh(rng):
+    mesh = jax.make_mesh((2, 1), ("a", "b"), (jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit))
+    vector, factor = rng.normal(size=(6, 3)), rng.normal(size=6)
+    found = wave(*jax.device_put((vector, factor), jax.NamedSharding(mesh, jax.P("a"))))["wave"]
+    np.testing.assert_allclose(found, formula(vector, factor, np)["wave"], rtol=1e-14)

@@ -189,3 +189,13 @@ def test_a_progress_bar_needs_python_and_tqdm(monkeypatch):
     monkeypatch.setitem(sys.modules, "tqdm.auto", None)
     with pytest.raises(ImportError, match="needs tqdm"):
         fit(np.zeros((4, 2, 1)))
+
+
+def test_random_keys_may_be_arguments_or_closed_over():
+    keys, common = jax.random.split(jax.random.key(0), 3), jax.random.key(1)
+
+    def goal(key):
+        return jax.random.normal(key, (2, 2)) + jax.random.normal(common, (2, 2))
+
+    fit = jbez.minimize(lambda curve, key: ((curve.points - goal(key)) ** 2).sum(), np.zeros((3, 2, 2)), args=(keys,))
+    assert_allclose(fit.curve.points, jax.vmap(goal)(keys), atol=1e-7)

@@ -1,6 +1,7 @@
 """A plain call: one program for a block of fixed size, run as often as the batch needs. No batch size compiles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from math import prod
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from jax import Array
 from jax.extend.backend import register_backend_cache
 
 from jbez._core.batching.host import aligned_empty, backend_of, committed_sharding, is_aligned
-from jbez._core.batching.kernels import Kernel, Row, tracing
+from jbez._core.batching.kernels import Kernel, Row
 from jbez._core.batching.threads import share, thread_count
 from jbez._core.batching.tiles import fetch, store, sweep
 from jbez._core.platforms import Platform, platform_for
@@ -43,7 +44,7 @@ def _compile(kernel: Kernel, platform: Platform, sharding: Any, default_device: 
     block = tile * min(max(_BLOCK_BYTES // max(moved, 1), 1), _MOST_TILES)
     program = partial(sweep, kernel, tile)
     program.__name__ = kernel.name  # type: ignore[attr-defined]
-    with tracing(platform):
+    with kernel.tracing(platform):
         lowered = jax.jit(program).lower(*kernel.arguments(block, sharding))
         return _Program(lowered.compile(_CPU_OPTIONS if backend_of(sharding) == "cpu" else None), tile, block)
 
@@ -68,7 +69,7 @@ def run_in_blocks(kernel: Kernel, batch: tuple[int, ...], operands: Sequence[Any
 
     def run(program: _Program, resuming: bool, index: Index) -> None:
         size = index.stop - index.start if isinstance(index, slice) else len(index)
-        with jax.disable_jit(False), jax.transfer_guard("allow"):
+        with _running(kernel):
             rows.write(index, size, program.run(np.int32(size), shared, rows.read(index, size, program, resuming)))
 
     threads = thread_count() if platform is Platform.CPU else 1
@@ -77,7 +78,15 @@ def run_in_blocks(kernel: Kernel, batch: tuple[int, ...], operands: Sequence[Any
         program = program_of(kernel.resume)
         parts = (unfinished[part] for part in _cut(len(unfinished), program, threads))
         share(partial(run, program, True), parts, threads)
-    return rows.finish()
+    with _running(kernel):
+        return rows.finish()
+
+
+@contextmanager
+def _running(kernel: Kernel) -> Iterator[None]:
+    """These settings belong to a thread, and must be the same in all that work on a call."""
+    with jax.enable_x64(kernel.x64), jax.disable_jit(False), jax.transfer_guard("allow"):
+        yield
 
 
 def _cut(count: int, program: _Program, threads: int) -> list[slice]:
@@ -120,8 +129,7 @@ class _HostRows:
     def finish(self) -> list[Array]:
         results = [array.reshape(self.batch + array.shape[1:]) for array in self.results[: self.kept]]
         if not self.batch and self.sharding is None:
-            with jax.transfer_guard("allow"):
-                return _adopt(results)
+            return _adopt(results)
         return jax.device_put(results, self.sharding)
 
 
@@ -134,7 +142,7 @@ def _as_block(part: np.ndarray, program: _Program) -> np.ndarray:
     size = len(part)
     if size == program.block and is_aligned(part):
         return part
-    block = aligned_empty((program.block, *part.shape[1:]), part.dtype)
+    block = aligned_empty((program.block, *part.shape[1:]), jax.dtypes.canonicalize_dtype(part.dtype))
     block[:size] = part
     spare = -size % program.tile
     block[size : size + spare] = part[-1:].repeat(spare, 0)

@@ -98,7 +98,9 @@ def _kernel(first: Stage, resume: Stage | None, differentiable: bool, signature:
         return _resume_kernel(resume, signature, taken, kernel.structure, tuple(kernel.outputs()))
 
     name, (shared, inputs) = first.function.__name__, signature.split()
-    kernel = Kernel(name, begin, shared, inputs, _tiles(first), None, differentiable, make_resume if resume else None)
+    kernel = Kernel(
+        name, begin, shared, inputs, _tiles(first), signature.x64, None, differentiable, make_resume if resume else None
+    )
     return kernel
 
 
@@ -110,7 +112,7 @@ def _resume_kernel(stage: Stage, signature: _Signature, options: Any, result: An
         before = result.unflatten(rows[len(inputs) :])
         return jax.tree.leaves(_call(stage, signature, options, count, shared + rows, before))
 
-    return Kernel(stage.function.__name__, go_on, shared, inputs + outputs, _tiles(stage))
+    return Kernel(stage.function.__name__, go_on, shared, inputs + outputs, _tiles(stage), signature.x64)
 
 
 def _call(stage: Stage, signature: _Signature, options: Any, count: Array, operands: list[Array], *before: Any) -> Any:

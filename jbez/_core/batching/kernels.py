@@ -39,13 +39,6 @@ class Row(NamedTuple):
 COUNT = Row((), np.dtype(np.int32))
 
 
-@contextmanager
-def tracing(platform: Platform) -> Iterator[None]:
-    """A kernel is traced as for one device, and is compiled even under `disable_jit`, as JAX's own primitives are."""
-    with tuned_for(platform), jax.sharding.use_abstract_mesh(AbstractMesh((), ())), jax.disable_jit(False):
-        yield
-
-
 class Kernel:
     """`function(count, shared, rows)` maps a list of arrays with one leading axis to another; `count` rows matter.
 
@@ -60,12 +53,14 @@ class Kernel:
         shared: Sequence[Row],
         inputs: Sequence[Row],
         tiles: dict[Platform, int],
+        x64: bool,
         outputs: Sequence[Row] | None = None,
         differentiable: bool = True,
         make_resume: Callable[[], "Kernel"] | None = None,
     ) -> None:
         self.name, self.function, self.shared, self.inputs = name, function, tuple(shared), tuple(inputs)
         self.tiles, self.differentiable, self.resumable = tiles, differentiable, make_resume is not None
+        self.x64 = x64  # As it was at the call; tracing and transposing may come after the caller has changed it.
         self.structure: Any = None  # Of the function's result; set when it is first traced.
         self.lock = RLock()  # Held while compiling, so that several threads do it once.
         self._outputs, self._make_resume = outputs, make_resume
@@ -81,6 +76,13 @@ class Kernel:
 
     def __repr__(self) -> str:
         return self.name
+
+    @contextmanager
+    def tracing(self, platform: Platform) -> Iterator[None]:
+        """It is traced as for one device, and compiled even under `disable_jit`, as JAX's own primitives are."""
+        no_mesh = jax.sharding.use_abstract_mesh(AbstractMesh((), ()))
+        with tuned_for(platform), no_mesh, jax.disable_jit(False), jax.enable_x64(self.x64):
+            yield
 
     def outputs(self, rows: int = 1) -> Sequence[Row]:
         """If they are not yet known, it traces the tile that a batch of so many `rows` will most likely need."""
@@ -99,7 +101,7 @@ class Kernel:
         most = self.tiles[platform]
         while True:
             size = most if rows is None else -(-rows // -(-rows // most))
-            with tracing(platform):
+            with self.tracing(platform):
                 needed = peak_bytes(jax.make_jaxpr(self.apply)(*self.arguments(size)))
             if needed <= TILE_BYTES or size == 1:
                 return size
@@ -119,7 +121,9 @@ class Kernel:
             return jax.jvp(part, ([rows[k] for k in moving],), (rows[given:],))[1]
 
         inputs = [*self.inputs, *(self.inputs[k] for k in moving)]
-        kernel = Kernel(f"jvp_{self.name}", function, self.shared, inputs, self.tiles, [outputs[k] for k in floats])
+        kernel = Kernel(
+            f"jvp_{self.name}", function, self.shared, inputs, self.tiles, self.x64, [outputs[k] for k in floats]
+        )
         return self._derived.setdefault(("tangent", moving), kernel)
 
     def transposed(self, linear: tuple[int, ...], used: tuple[int, ...]) -> "Kernel":
@@ -132,7 +136,9 @@ class Kernel:
             return jax.vjp(part, zeros)[1](rows[len(known) :])[0]
 
         inputs = [self.inputs[k] for k in known] + [self.outputs()[k] for k in used]
-        kernel = Kernel(f"vjp_{self.name}", function, self.shared, inputs, self.tiles, [self.inputs[k] for k in linear])
+        kernel = Kernel(
+            f"vjp_{self.name}", function, self.shared, inputs, self.tiles, self.x64, [self.inputs[k] for k in linear]
+        )
         return self._derived.setdefault(("transposed", linear, used), kernel)
 
     def _of_some(

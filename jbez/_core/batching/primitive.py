@@ -18,7 +18,7 @@ from jax.sharding import PartitionSpec
 
 from jbez._core.batching.blocks import run_in_blocks
 from jbez._core.batching.host import on_one_device
-from jbez._core.batching.kernels import Kernel, tracing
+from jbez._core.batching.kernels import Kernel
 from jbez._core.batching.sharding import Layout, explicit_layout, layout_of, on_shards, varying_alike
 from jbez._core.batching.tiles import run_in_tiles
 from jbez._core.platforms import platform_for
@@ -51,8 +51,10 @@ def _run_now(*operands: Any, kernel: Kernel, rank: int) -> list[Array]:
     if on_one_device(operands):
         return run_in_blocks(kernel, rows[0].shape[:rank], operands)
     placed = [(array.sharding, rank) for array in rows if isinstance(array, jax.Array)]
+    layout = layout_of(placed, rank)
     with jax.disable_jit(False):
-        return _as_one_program(kernel, rank, layout_of(placed, rank), *operands)
+        # `run` has dealt with explicit axes. Any others beside them are left to XLA.
+        return _as_one_program(kernel, rank, None if layout and layout.mesh.explicit_axes else layout, *operands)
 
 
 @_batched.def_abstract_eval
@@ -68,7 +70,7 @@ def _result_types(*operands: Any, kernel: Kernel, rank: int) -> list[Any]:
 def _lower(backend: str, context: Any, *operands: Any, kernel: Kernel, rank: int) -> Any:
     # Sharding is settled by now, and the kernel's loops need not know of it.
     platform = platform_for(backend)
-    with tracing(platform):
+    with kernel.tracing(platform):
         given, made = (
             [jax.core.ShapedArray(value.shape, value.dtype) for value in values]
             for values in (context.avals_in, context.avals_out)

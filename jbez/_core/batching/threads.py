@@ -5,11 +5,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from threading import Condition
 from typing import TypeVar
-
-import jax
 
 Job = TypeVar("Job")
 
@@ -42,30 +42,28 @@ def _helpers() -> ThreadPoolExecutor:
 
 def share(work: Callable[[Job], None], jobs: Iterable[Job], threads: int) -> None:
     """Do all the jobs. The caller works too, so it never waits for helpers that are busy with another caller."""
-    waiting = deque(jobs)
-    x64 = jax.enable_x64.value  # It may be set for this thread alone, and decides how arguments are read.
+    waiting, errors, change, busy = deque(jobs), [], Condition(), 0
 
     def drain() -> None:
-        try:
-            while True:
-                try:
-                    job = waiting.popleft()
-                except IndexError:
+        nonlocal busy
+        while True:
+            with change:
+                if errors or not waiting:
                     return
+                job, busy = waiting.popleft(), busy + 1
+            try:
                 work(job)
-        finally:
-            waiting.clear()  # After an error or an interrupt, the others stop too.
+            except BaseException as error:  # An interrupt too stops the others.
+                errors.append(error)
+            with change:
+                busy -= 1
+                change.notify()
 
-    def assist() -> None:
-        with jax.enable_x64(x64):
-            drain()
-
-    assistants = []
-    try:
-        assistants += [_helpers().submit(assist) for _ in range(min(threads, len(waiting)) - 1)]
-    except RuntimeError:  # No thread can start, as when Python is shutting down.
-        assistants = []
+    with suppress(RuntimeError):  # No more threads can start, as when Python is shutting down.
+        for _ in range(min(threads, len(waiting)) - 1):
+            _helpers().submit(drain)
     drain()
-    for assistant in assistants:
-        if not assistant.cancel():
-            assistant.result()
+    with change:
+        change.wait_for(lambda: not busy)
+    if errors:
+        raise errors[0]

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import optax
 
 from jbez.fitting.optimizers._gauss_newton import GaussNewtonState
+from jbez.fitting.optimizers._keys import pack_keys, unpack_keys
 
 
 class Optimizer(NamedTuple):
@@ -18,20 +19,15 @@ class Optimizer(NamedTuple):
     transformation: optax.GradientTransformationExtraArgs
 
     def init(self, parameters: Any) -> Any:
-        state = self._first_state(parameters)
-        return jax.tree.map(lambda leaf: jax.random.key_data(leaf) if _is_key(leaf) else jnp.asarray(leaf), state)
+        return jax.tree.map(jnp.asarray, pack_keys(self._first_state(parameters)))
 
     def update(self, gradient: Any, state: Any, parameters: Any, **extras: Any) -> tuple[Any, Any]:
-        def with_keys(leaf: Any, first: Any) -> Any:
-            return jax.random.wrap_key_data(leaf, impl=jax.random.key_impl(first)) if _is_key(first) else leaf
-
-        state = jax.tree.map(with_keys, state, self._first_state(parameters))
         with jax.numpy_dtype_promotion("standard"):
             updates, state = optax.with_extra_args_support(self.transformation).update(
-                gradient, state, parameters, **extras
+                gradient, unpack_keys(state), parameters, **extras
             )
         updates = jax.tree.map(lambda update, leaf: jnp.asarray(update, leaf.dtype), updates, parameters)
-        return updates, jax.tree.map(lambda leaf: jax.random.key_data(leaf) if _is_key(leaf) else leaf, state)
+        return updates, pack_keys(state)
 
     def _first_state(self, parameters: Any) -> Any:
         # optax starts its counters and step sizes in the default types, which would widen a float32 fit.
@@ -62,7 +58,3 @@ def gauss_newton_in(state: Any) -> GaussNewtonState | None:
 def part_of(state: Any, kind: type) -> Any:
     parts = jax.tree.leaves(state, lambda node: isinstance(node, kind))
     return next((part for part in parts if isinstance(part, kind)), None)
-
-
-def _is_key(leaf: Any) -> bool:
-    return isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)

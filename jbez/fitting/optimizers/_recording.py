@@ -11,6 +11,8 @@ import numpy as np
 from jax import Array
 from jax.extend.core import Jaxpr, Literal, Var
 
+from jbez.fitting.optimizers._keys import pack_keys, unpack_keys
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -21,7 +23,8 @@ class Recording:
     program: Any = field(compare=False)
 
     def __call__(self, constants: list[Array], *arguments: Any) -> Any:
-        return self.structure.unflatten(jax.core.eval_jaxpr(self.program, [], *constants, *jax.tree.leaves(arguments)))
+        operands = *unpack_keys(constants), *jax.tree.leaves(arguments)
+        return self.structure.unflatten(jax.core.eval_jaxpr(self.program, [], *operands))
 
 
 def record(function: Callable[..., Any], *arguments: Any) -> tuple[Recording, list[Any]]:
@@ -40,7 +43,7 @@ def record(function: Callable[..., Any], *arguments: Any) -> tuple[Recording, li
 
     equations = [equation.replace(invars=list(map(taken_out, equation.invars))) for equation in traced.eqns]
     program = Jaxpr([], [*constants, *traced.invars], traced.outvars, equations, traced.effects, traced.debug_info)
-    return Recording(_outline(program), jax.tree.structure(result), program), list(constants.values())
+    return Recording(_outline(program), jax.tree.structure(result), program), pack_keys(list(constants.values()))
 
 
 def _outline(program: Any) -> Hashable:
