@@ -131,7 +131,7 @@ def test_callers_in_several_threads_get_their_own_answers():
 def test_the_number_of_threads_can_be_limited(monkeypatch):
     monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(6), raising=False)
     monkeypatch.setattr(threads, "_container_quota", lambda: None)
-    for limit, expected in (("", 6), ("2", 2), ("64", 6)):
+    for limit, expected in (("", 7), ("2", 2), ("64", 6)):
         monkeypatch.setenv("JBEZ_NUM_THREADS", limit)
         assert threads.thread_count() == expected
     monkeypatch.setenv("JBEZ_NUM_THREADS", "0")

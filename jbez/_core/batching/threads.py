@@ -15,12 +15,15 @@ Job = TypeVar("Job")
 
 
 def thread_count() -> int:
-    """The cores that the process may use, or fewer if `JBEZ_NUM_THREADS` says so."""
+    """Enough for the cores that the process may use, or fewer if `JBEZ_NUM_THREADS` says so."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limit = os.environ.get("JBEZ_NUM_THREADS") or str(cores)
+    cores = min(cores, _container_quota() or cores)
+    limit = os.environ.get("JBEZ_NUM_THREADS")
+    if not limit:
+        return cores + (cores > 1)  # The spare one fills in while another hands its block over.
     if not (limit.isdecimal() and int(limit) > 0):
         raise ValueError(f"JBEZ_NUM_THREADS must be a positive integer, got {limit!r}")
-    return min(int(limit), cores, _container_quota() or cores)
+    return min(int(limit), cores)
 
 
 @cache

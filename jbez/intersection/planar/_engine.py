@@ -25,8 +25,9 @@ from jbez.intersection.planar._refinement import refine
 from jbez.intersection.planar._settings import Clipping, Scope
 
 # Pairs that share a pool, and boxes in one of its rounds: on a CPU, and on an accelerator. A CPU's are not powers of
-# two, as the many arrays that one loop writes would then compete for the same cache sets.
-_FIRST_PAIRS, _FIRST_BOXES = (2000, 262144), (240, 131072)
+# two, as the many arrays that one loop writes would then compete for the same cache sets. More pairs make a large batch
+# hardly faster, and a lone pair slower.
+_FIRST_PAIRS, _FIRST_BOXES = (4000, 262144), (240, 131072)
 _SECOND_PAIRS, _SECOND_BOXES = (240, 16384), (80, 32768)
 # Plain crossings are settled well before this depth; the second stage is quicker for the rest.
 _FIRST_STAGE_DEPTH = 18
