@@ -45,7 +45,8 @@ def _helpers() -> ThreadPoolExecutor:
 
 def share(work: Callable[[Job], None], jobs: Iterable[Job], threads: int) -> None:
     """Do all the jobs. The caller works too, so it never waits for helpers that are busy with another caller."""
-    waiting, errors, change, busy = deque(jobs), [], Condition(), 0
+    waiting, change, busy = deque(jobs), Condition(), 0
+    errors: list[BaseException] = []
 
     def drain() -> None:
         nonlocal busy
