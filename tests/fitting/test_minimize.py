@@ -199,3 +199,8 @@ def test_random_keys_may_be_arguments_or_closed_over():
 
     fit = jbez.minimize(lambda curve, key: ((curve.points - goal(key)) ** 2).sum(), np.zeros((3, 2, 2)), args=(keys,))
     assert_allclose(fit.curve.points, jax.vmap(goal)(keys), atol=1e-7)
+
+
+def test_an_optimizer_may_keep_a_random_key():
+    noisy = optax.chain(optax.add_noise(1e-6, 1.0, jax.random.key(0)), optax.sgd(0.1))
+    assert_allclose(jbez.minimize(pull, np.zeros((3, 2)), noisy, args=(2.0,), steps=100).curve.points, 1, atol=1e-3)
