@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from jbez import _pickles, bernstein, curves, fitting, intersection, measures, raster, regions, surfaces
+from jbez import _pickles, bernstein, curves, fitting, intersection, measures, raster, regions, surfaces, tracing
 from jbez.curves import *  # noqa: F403
 from jbez.fitting import *  # noqa: F403
 from jbez.intersection import *  # noqa: F403
@@ -11,6 +11,7 @@ from jbez.measures import *  # noqa: F403
 from jbez.raster import *  # noqa: F403
 from jbez.regions import *  # noqa: F403
 from jbez.surfaces import *  # noqa: F403
+from jbez.tracing import *  # noqa: F403
 
 __version__ = "0.1.0"
 
@@ -22,6 +23,7 @@ __all__ += intersection.__all__
 __all__ += fitting.__all__
 __all__ += regions.__all__
 __all__ += raster.__all__
+__all__ += tracing.__all__
 
 _pickles.publish_classes(__name__, bernstein.__name__)
 

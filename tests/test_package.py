@@ -14,7 +14,7 @@ import jbez
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("_core", "_solvers", "bernstein", "curves", "surfaces", "measures", "intersection", "fitting", "regions"),
-    *("raster", "io", "viz", "torch", "cli", "__main__"),
+    *("raster", "tracing", "io", "viz", "torch", "cli", "__main__"),
 ]
 OPTIONAL = ["cssselect2", "fontTools", "matplotlib", "svgelements", "tinycss2", "torch", "tqdm", "uharfbuzz"]
 
