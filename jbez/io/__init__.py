@@ -1,7 +1,7 @@
 """Drawings from SVG and font files, and back to SVG; patches from and to `.bpt` files. Needs the `io` extra.
 
 All of it runs on the host; only a stroke that is written as its outline compiles anything. A reader gets its bytes from
-`_sources`, draws each shape or glyph as an `Outline`, and places these by affine maps in a `DrawingBuilder`, which
+`_core.sources`, draws each shape or glyph as an `Outline`, and places these by affine maps in a `DrawingBuilder`, which
 makes one batch of them (`_outlines`). Read those two first, and then `fonts`, `svg` or `_bpt`, which do not depend on
 each other.
 """

@@ -10,6 +10,7 @@ import numpy as np
 from jax.typing import DTypeLike
 
 from jbez._core.checks import check_flag
+from jbez._core.sources import Source, Target, check_size, check_target, naming_errors, read_source, saved, source_name
 from jbez.curves._internal import raise_on_host
 from jbez.io._bpt_layout import (
     LineError,
@@ -22,7 +23,6 @@ from jbez.io._bpt_layout import (
     to_float,
 )
 from jbez.io._outlines import requested_type
-from jbez.io._sources import Source, Target, check_size, check_target, naming_errors, read_source, saved, source_name
 from jbez.surfaces import Patch
 from jbez.surfaces._internal import PatchLike, as_patch, on_host
 

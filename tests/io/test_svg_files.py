@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from jbez.io import _outlines, _sources, read_svg
+from jbez._core import sources
+from jbez.io import _outlines, read_svg
 from jbez.io.svg._paths import count_curves
 from jbez.io.svg._shapes import Shapes
 from tests.io.outlines import svg
@@ -145,6 +146,6 @@ def test_the_deepest_nesting_allowed_is_read():
 
 
 def test_the_size_limit_holds_after_decompression(monkeypatch):
-    monkeypatch.setattr(_sources, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(sources, "MAX_BYTES", 2**20)
     with pytest.raises(ValueError, match="limit of 1 MiB"):
         read_svg(gzip.compress(svg(" " * 2**20).encode()))

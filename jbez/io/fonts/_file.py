@@ -11,7 +11,7 @@ import uharfbuzz
 from fontTools.ttLib import TTFont
 from fontTools.ttLib.sfnt import readTTCHeader
 
-from jbez.io._sources import check_size
+from jbez._core.sources import check_size
 
 MAX_COMPONENTS = 10_000  # In one glyph, nested ones included.
 MAX_COMPONENT_DEPTH = 64  # That of HarfBuzz.

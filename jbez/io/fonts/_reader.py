@@ -13,9 +13,9 @@ import uharfbuzz
 from jax.typing import DTypeLike
 
 from jbez._core.checks import check_flag, check_integer
+from jbez._core.sources import Source, naming_errors, read_source, source_name
 from jbez.curves import Drawing
 from jbez.io._outlines import DrawingBuilder, Outline, check_curve_count, closed_outlines, requested_type
-from jbez.io._sources import Source, naming_errors, read_source, source_name
 from jbez.io.fonts._file import SUBUNITS, FontFile, decoding
 
 # A step of the pen is recorded as a degree, 0 for a move, and three points, the last repeated to fill them.

@@ -9,10 +9,10 @@ import numpy as np
 from jax.typing import DTypeLike
 
 from jbez._core.checks import check_flag
+from jbez._core.sources import Source, check_size, naming_errors, read_source, source_name
 from jbez.curves import Drawing
 from jbez.io._affine import IDENTITY
 from jbez.io._outlines import MAX_CURVES, DrawingBuilder, check_curve_count, requested_type
-from jbez.io._sources import Source, check_size, naming_errors, read_source, source_name
 from jbez.io.svg._paths import count_curves, path_outline
 from jbez.io.svg._picture import PictureBuilder
 from jbez.io.svg._report import Report

@@ -10,10 +10,10 @@ import numpy as np
 
 from jbez._core.checks import check_flag, check_integer
 from jbez._core.host import is_traced
+from jbez._core.sources import Target, check_target, saved
 from jbez.curves import Drawing, Pen
 from jbez.curves._internal import STYLES, DrawingLike, Fill, WidthLike, as_drawing, element_count
 from jbez.curves.figures import check_fill_rule
-from jbez.io._sources import Target, check_target, saved
 from jbez.io.svg._xml import SVG_NAMESPACE
 from jbez.io.svg.writing._elements import Accuracy, ElementPaint, add_in_groups, element_nodes
 from jbez.io.svg.writing._path_data import filled_curves

@@ -12,8 +12,8 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from jbez._core.sources import check_size, read_source
 from jbez.io._outlines import MAX_CURVES, check_curve_count
-from jbez.io._sources import check_size, read_source
 from jbez.io.svg._paths import count_curves
 from jbez.io.svg._report import Report
 
