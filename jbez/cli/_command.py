@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from jbez.cli._cases import CASES
 from jbez.cli._check import check
+from jbez.cli._trace import trace
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -16,10 +17,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     checker = commands.add_parser("check", help=summary, description=f"{summary.capitalize()}.")
     checker.add_argument("cases", nargs="*", metavar="case", help=f"any of {', '.join(CASES)} (default: all)")
     checker.add_argument("--float64", action="store_true", help="compute in float64 instead of float32")
-    # The explorer reads its own arguments, as it needs an extra that the other commands do without.
+    # These two read their own arguments. The explorer needs an extra even for that.
+    commands.add_parser("trace", help="turn an image into an SVG file", add_help=False)
     commands.add_parser("explore", help="explore curves with the mouse", add_help=False)
 
     given, rest = parser.parse_known_args(arguments)
+    if given.command == "trace":
+        return trace(rest)
     if given.command == "explore":
         return _explore(rest)
     if unknown := rest + [name for name in given.cases if name not in CASES]:
