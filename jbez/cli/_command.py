@@ -1,6 +1,7 @@
 """The arguments of the `jbez` command."""
 
 import argparse
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +12,17 @@ from jbez.cli._trace import trace
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command on these `arguments`, or on those of the process."""
+    try:
+        _run(arguments)
+    except KeyboardInterrupt:
+        if arguments is not None:  # The process belongs to the caller.
+            raise
+        # End by the signal itself. An ordinary exit crashes if XLA is still compiling in another thread.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
+
+
+def _run(arguments: Sequence[str] | None) -> None:
     parser = argparse.ArgumentParser(prog="jbez", description="Batched, differentiable Bézier geometry on JAX.")
     commands = parser.add_subparsers(dest="command", required=True)
     summary = "run the main calls on cases with exact answers, time them, and print a table for a bug report"

@@ -2,7 +2,6 @@
 
 import math
 import re
-import signal
 import sys
 import time
 from collections.abc import Sequence
@@ -27,8 +26,6 @@ _DIGITS_OF_SIDE, _LEAST_DIGITS = 4, 2
 def trace(arguments: Sequence[str]) -> None:
     try:
         _trace(arguments)
-    except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)  # As a shell reports it.
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except ValueError as error:

@@ -5,6 +5,7 @@ import gzip
 import io
 import os
 import re
+import signal
 import stat
 import subprocess
 import sys
@@ -229,14 +230,22 @@ def test_a_full_disk_leaves_the_old_output(tracer, failure, monkeypatch):
     assert "cannot write in.svg: No space" in failure("in.png")
 
 
-def test_an_interruption_leaves_nothing(tracer, monkeypatch, capsys):
+def test_an_interruption_leaves_nothing(tracer, monkeypatch):
     stop_half_way(monkeypatch, KeyboardInterrupt())
     during_the_work = []
     tracer.work = lambda: during_the_work.extend(os.listdir())
-    with pytest.raises(SystemExit) as exit:
+    with pytest.raises(KeyboardInterrupt):
         trace("in.png")
-    assert exit.value.code == 130 and capsys.readouterr() == ("", "")
     assert os.listdir() == during_the_work == ["in.png"]
+
+
+def test_an_interruption_ends_the_process_by_its_signal(tracer, monkeypatch, capsys):
+    tracer.work, calls = raising(KeyboardInterrupt()), []
+    monkeypatch.setattr(sys, "argv", ["jbez", "trace", "in.png"])
+    for name in ("signal", "raise_signal"):
+        monkeypatch.setattr(signal, name, lambda *arguments: calls.append(arguments))
+    main()
+    assert calls == [(signal.SIGINT, signal.SIG_DFL), (signal.SIGINT,)] and capsys.readouterr() == ("", "")
 
 
 def test_permissions_are_ordinary_or_kept_and_links_are_followed(tracer):
@@ -297,7 +306,7 @@ def test_a_cache_that_cannot_be_made_does_no_harm(own, cache, tmp_path):
     assert Path("in.svg").exists()
 
 
-def test_the_users_own_cache_comes_first(cache, tmp_path, monkeypatch):
+def test_the_users_own_cache_comes_first(cache, tmp_path):
     jax.config.update("jax_compilation_cache_dir", str(theirs := tmp_path / "theirs"))
     trace("in.png")
     assert list(theirs.glob("jit__lambda*")) and not cache.exists()
