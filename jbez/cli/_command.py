@@ -1,28 +1,17 @@
 """The arguments of the `jbez` command."""
 
 import argparse
-import signal
 import sys
 from collections.abc import Sequence
 
 from jbez.cli._cases import CASES
 from jbez.cli._check import check
+from jbez.cli._output import end_cleanly_on_signals
 from jbez.cli._trace import trace
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command on these `arguments`, or on those of the process."""
-    try:
-        _run(arguments)
-    except KeyboardInterrupt:
-        if arguments is not None:  # The process belongs to the caller.
-            raise
-        # End by the signal itself. An ordinary exit crashes if XLA is still compiling in another thread.
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        signal.raise_signal(signal.SIGINT)
-
-
-def _run(arguments: Sequence[str] | None) -> None:
     parser = argparse.ArgumentParser(prog="jbez", description="Batched, differentiable Bézier geometry on JAX.")
     commands = parser.add_subparsers(dest="command", required=True)
     summary = "run the main calls on cases with exact answers, time them, and print a table for a bug report"
@@ -35,6 +24,8 @@ def _run(arguments: Sequence[str] | None) -> None:
 
     given, rest = parser.parse_known_args(arguments)
     if given.command == "trace":
+        if arguments is None:  # Else the process belongs to the caller.
+            end_cleanly_on_signals()
         return trace(rest)
     if given.command == "explore":
         return _explore(rest)

@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +13,27 @@ from pathlib import Path
 from jbez._core.sources import Target
 
 STDOUT = "-"
+
+_unfinished: set[Path] = set()
+
+
+def end_cleanly_on_signals() -> None:
+    """From now on Ctrl-C, or a request to terminate, removes what is half written and ends the process at once.
+
+    `KeyboardInterrupt` will not do. It gets lost if it is raised in JAX's hook in the garbage collector, and an
+    ordinary exit crashes while XLA compiles in another thread.
+    """
+
+    def end(number: int, frame: object) -> None:
+        for temporary in _unfinished:
+            with suppress(OSError):
+                temporary.unlink()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:  # A shell's background jobs ignore Ctrl-C.
+            signal.signal(number, end)
 
 
 def checked_output(output: str | None, image: str) -> str:
@@ -66,11 +88,13 @@ def _regular_file(output: str) -> Path | None:
 def _temporary_beside(file: Path, suffix: str = "") -> Iterator[Path]:
     """With the permissions of any new file, where `tempfile` would make a private one."""
     temporary = file.with_name(f".jbez-{secrets.token_hex(8)}{suffix}")
+    _unfinished.add(temporary)
     try:
         temporary.touch(exist_ok=False)
         yield temporary
     finally:
         temporary.unlink(missing_ok=True)
+        _unfinished.remove(temporary)
 
 
 @contextmanager

@@ -25,6 +25,7 @@ import jbez
 import jbez.io
 from jbez.cli import _cache, _trace, main
 
+ROOT = Path(__file__).parents[2]
 CORNERS = np.array([[0.123456, 0.1], [0.9, 0.1], [0.9, 0.9], [0.123456, 0.1]])
 
 
@@ -239,13 +240,23 @@ def test_an_interruption_leaves_nothing(tracer, monkeypatch):
     assert os.listdir() == during_the_work == ["in.png"]
 
 
-def test_an_interruption_ends_the_process_by_its_signal(tracer, monkeypatch, capsys):
-    tracer.work, calls = raising(KeyboardInterrupt()), []
-    monkeypatch.setattr(sys, "argv", ["jbez", "trace", "in.png"])
-    for name in ("signal", "raise_signal"):
-        monkeypatch.setattr(signal, name, lambda *arguments: calls.append(arguments))
-    main()
-    assert calls == [(signal.SIGINT, signal.SIG_DFL), (signal.SIGINT,)] and capsys.readouterr() == ("", "")
+def test_ctrl_c_ends_the_process_by_its_signal_and_leaves_nothing():
+    script = """
+import signal, jbez, jbez.io
+from jbez.cli import _trace, main
+
+def write_svg(drawing, target, **keywords):
+    target.write_text("<svg")
+    signal.raise_signal(signal.SIGINT)
+
+_trace.vectorize, jbez.io.write_svg = lambda image, **keywords: None, write_svg
+signal.signal(signal.SIGINT, signal.default_int_handler)  # The tests may be a background job.
+main()
+"""
+    command = [sys.executable, "-c", script, "trace", "in.png", "--digits=2"]
+    settings = os.environ | {"PYTHONPATH": str(ROOT), "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    result = subprocess.run(command, env=settings, capture_output=True, text=True, timeout=120)
+    assert (result.returncode, result.stderr, os.listdir()) == (-signal.SIGINT, "", ["in.png"])
 
 
 def test_permissions_are_ordinary_or_kept_and_links_are_followed(tracer):
@@ -350,7 +361,7 @@ def test_a_second_run_compiles_nothing(tmp_path):
     distance = np.hypot(*(np.mgrid[:32, :32] - 15.5))
     Image.fromarray(disc := np.uint8(255 * np.clip(distance - 10, 0, 1))).save("in.png")
     settings = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
-    settings |= {"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": str(Path(jbez.__file__).parents[1])}
+    settings |= {"XDG_CACHE_HOME": str(tmp_path), "PYTHONPATH": str(ROOT)}
 
     def run(*options, **more):
         command = [sys.executable, "-m", "jbez", "trace", "in.png", *options]
