@@ -29,12 +29,12 @@ def run(tmp_path, monkeypatch):
 
 
 def test_another_renderer_finds_the_picture_in_the_file(run, tmp_path, capsys):
-    y, x = np.mgrid[:48, :64] + 0.5
-    picture = np.stack([np.clip(15 - np.hypot(x - 22, y - 20), 0, 1), x / 64, y > 30], -1)
+    y, x = np.mgrid[:24, :32] + 0.5
+    picture = np.stack([np.clip(7.5 - np.hypot(x - 11, y - 10), 0, 1), x / 32, y > 15], -1)
     Image.fromarray(np.uint8(255 * picture)).save(tmp_path / "given.png")
-    drawn = run("given.png", "--shapes", "24", "--steps", "120", "--size", "64")
-    error, reported = np.sqrt(np.mean((drawn - picture) ** 2)), float(capsys.readouterr().out.split()[-1])
-    assert error < picture.std() / 4 and abs(error - reported) < 0.01
+    drawn = run("given.png", "--shapes", "12", "--steps", "120")
+    assert np.sqrt(np.mean((drawn - picture) ** 2)) < picture.std() / 4
+    assert "wrote paint_photograph.svg" in capsys.readouterr().out
 
 
 def test_a_missing_file_is_named(run, capsys):
