@@ -11,9 +11,9 @@ from jax import Array
 from jbez._core.checks import ArrayInput, check_flag, check_integer
 from jbez.curves import Drawing
 from jbez.curves._internal import as_colours
+from jbez.tracing.flat import MOST_COLOURS, trace_flat_art
 
 _MOST_SHAPES, _MOST_STEPS = 2**16, 10**7
-MOST_COLOURS = 64
 
 
 def vectorize(
@@ -41,8 +41,6 @@ def vectorize(
         _refuse("needs shapes or strokes", gradients=gradients, optimizer=optimizer, loss=loss)
         if tol is not None and not (isinstance(tol, Real) and 0 < tol < math.inf):
             raise ValueError(f"tol must be a positive number of pixels, got {tol!r}")
-        from jbez.tracing.flat import trace_flat_art
-
         return trace_flat_art(read_pixels(image, premultiplied), _as_colors(colors), tol, steps, progress)
     _refuse("is for flat art, and does not go with shapes or strokes", colors=colors, tol=tol)
     if shapes is not None:

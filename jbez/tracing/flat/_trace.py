@@ -1,0 +1,89 @@
+"""The steps from flat art to a drawing."""
+
+import numpy as np
+
+from jbez._core.host.tables import joined
+from jbez._core.progress import progress_bar
+from jbez.curves import Drawing, Paint
+from jbez.regions import remove_overlaps
+from jbez.tracing._resampling import shrunk
+from jbez.tracing.flat._contours import LevelLines
+from jbez.tracing.flat._layers import layer_contours
+from jbez.tracing.flat._outlines import TracedOutlines
+from jbez.tracing.flat._refinement import refine
+from jbez.tracing.flat._segmentation import fit_outlines
+from jbez.tracing.flat._separation import separate
+from jbez.tracing.flat._stacking import stacking_order
+from jbez.tracing.flat._texture import edge_width, texture_of
+from jbez.tracing.flat._untangling import fit_apart, retreat
+
+# In pixels: the default tolerance, that for edges without antialiasing, whose steps it must hide, and the least.
+_TOL, _JAGGED_TOL, _LEAST_TOL = 0.25, 1.0, 0.02
+# The default steps fall from the first to the second as the side of an image grows beyond the third, since long edges
+# are fitted well without them.
+_MOST_STEPS, _FEWEST_STEPS, _SMALL = 60, 15, 400
+# An image whose edges are wider than the first is shrunk until they have the second width. Its corners are then as sharp
+# as any, and blurred lines no longer look flat in a colour of their own.
+_BLURRED, _SHARP = 2.4, 1.6
+# In pixels. A joint this near to the border was meant to be on it.
+_ON_BORDER = 0.15
+# On the progress bar, in steps of refinement: each of the three stages before it.
+_STAGE = 10
+
+
+def trace_flat_art(
+    pixels: np.ndarray, colors: int | np.ndarray | None, tol: float | None, steps: int | None, progress: bool
+) -> Drawing:
+    """From premultiplied `pixels`. `colors` is the most that may be used, or the colours, not premultiplied."""
+    size = np.array(pixels.shape[1::-1], float)
+    if steps is None:
+        steps = int(np.clip(_MOST_STEPS * _SMALL / np.sqrt(size.prod()), _FEWEST_STEPS, _MOST_STEPS))
+    with progress_bar(3 * _STAGE + steps, "tracing", progress) as advance:
+        if (width := edge_width(pixels)) > _BLURRED:
+            pixels = shrunk(pixels, _SHARP / width)
+        page, texture = np.array(pixels.shape[1::-1], float), texture_of(pixels)
+        tol = (_JAGGED_TOL if texture.jagged else _TOL) if tol is None else max(tol * min(page / size), _LEAST_TOL)
+        separation = separate(pixels, texture)
+        if colors is not None:
+            separation = separation.recoloured(colors if isinstance(colors, int) else _premultiplied(colors))
+            pixels = np.stack([separation.blend(channel) for channel in separation.palette.T], -1)
+        order = stacking_order(separation)
+        advance(_STAGE)
+
+        # The lowest layer is the whole page, if nothing else can be seen through.
+        backed = int(len(order) == len(separation.palette) and np.all(separation.palette[order[1:], 3] == 1))
+        layers = [layer_contours(separation, order, layer, texture, tol) for layer in range(backed, len(order))]
+        advance(_STAGE)
+        parts = [TracedOutlines.of_page(page)] * backed
+        if any(len(lines.counts) for lines in layers):
+            parts.append(fit_apart(joined(layers), lambda lines, wanted: _fit_on_page(lines, wanted, page)))
+        advance(_STAGE)
+
+        fill, frame = _straight(separation.palette[order]), (np.zeros(2), size)
+        outlines, apart = joined(parts) if parts else None, True
+        if outlines is not None and len(parts) > backed:
+            moved = outlines
+            if steps:
+                moved, fill = refine(outlines, fill, pixels, separation.support[order], steps, advance)
+            outlines, apart = retreat(outlines, moved)
+        else:
+            advance(steps)
+    if outlines is None:
+        return Drawing(np.zeros((0, 4, 2), np.float32), paint=Paint(np.zeros((0, 4), np.float32)), page=frame)
+    paint = Paint(fill[np.unique(outlines.layer)].clip(0, 1).astype(np.float32))
+    drawing = outlines.drawing(size / page).replace(paint=paint, page=frame)
+    return drawing if apart else remove_overlaps(drawing)
+
+
+def _fit_on_page(lines: LevelLines, wanted: np.ndarray, page: np.ndarray) -> TracedOutlines:
+    outlines = fit_outlines(lines, wanted)
+    points = np.where(outlines.points < _ON_BORDER, 0, outlines.points)
+    return outlines._replace(points=np.where(points > page - _ON_BORDER, page, points))
+
+
+def _premultiplied(colours: np.ndarray) -> np.ndarray:
+    return np.hstack([colours[:, :3] * colours[:, 3:], colours[:, 3:]])
+
+
+def _straight(colours: np.ndarray) -> np.ndarray:
+    return np.hstack([colours[:, :3] / colours[:, 3:], colours[:, 3:]])
