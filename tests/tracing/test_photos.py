@@ -16,7 +16,7 @@ from PIL import Image
 import jbez
 from jbez.tracing.photos._objective import ImageLoss
 from jbez.tracing.photos._painting import BOUNDS, Blobs, as_drawing, blank, with_blobs
-from jbez.tracing.photos._placement import least_useful
+from jbez.tracing.photos._placement import best_blobs, least_useful
 from jbez.tracing.photos._resampling import working_image
 from tests.compiles import compilations
 
@@ -78,6 +78,12 @@ def test_the_hidden_and_the_redundant_shape_are_least_useful(rng):
     painting = blank(16, np.float32(white), np.ones(2), strokes=False, gradients=False)
     painting = with_blobs(painting, np.arange(1, 5), blobs)
     assert set(least_useful(ImageLoss.of(None, PICTURE), painting, 2, rng)) == {1, 3}
+
+
+def test_more_shapes_than_pixels_all_start_in_the_image(rng):
+    objective = ImageLoss.of(None, PICTURE[9:10, 9:10])
+    start = objective.evaluate(blank(16, np.ones(4, np.float32), np.ones(2), strokes=False, gradients=False))
+    assert np.allclose(best_blobs(objective, start, 16, rng).center, 0.5, atol=0.5)
 
 
 def test_a_seed_decides_the_result():
@@ -149,7 +155,8 @@ def test_a_loss_may_aim_at_another_picture():
         ({"loss": "l2"}, "loss must be a function"),
         ({"loss": lambda a, b: a - b}, r"loss must return a scalar, got shape \(24, 32, 3\)"),
         ({"loss": lambda a, b: None}, "loss must return a scalar, got NoneType"),
-        ({"loss": lambda a, b: jnp.log(-1 - a.sum())}, "loss must be finite, got nan"),
+        ({"loss": lambda a, b: jnp.log(-1 - a.sum())}, "loss and its gradient must be finite, got nan"),
+        ({"loss": lambda a, b: jnp.sqrt(0 * a.sum())}, "loss and its gradient must be finite"),
         ({"optimizer": "adam"}, "optimizer must be an optax optimizer"),
     ],
 )

@@ -17,17 +17,17 @@ from jbez.tracing.photos._placement import best_blobs, least_useful
 from jbez.tracing.photos._resampling import working_image
 
 # Twice as many gain about half a decibel.
-_STEPS = 800
+_STEPS = 500
 # Fewer slots would be hardly faster.
 _FEWEST_SLOTS = 16
 # The rounds that add shapes. Their number grows as a square, so the first few are alone long enough to grow large.
 _GROWING_ROUNDS = 8
 # By these shares of the steps all shapes are there, and the last has been moved. The rest lets them settle.
-_GROWN, _SETTLING = 0.25, 0.75
+_GROWN, _SETTLING = 0.2, 0.75
 # A moved shape needs about so many steps to prove its worth.
 _STEPS_PER_MOVE = 30
 # The share of the shapes that the first and the last of those rounds move.
-_FIRST_MOVE, _LAST_MOVE = 0.1, 0.03
+_FIRST_MOVE, _LAST_MOVE = 0.15, 0.05
 
 
 class _PaintingRound(NamedTuple):
@@ -62,7 +62,7 @@ def fit_photograph(
 
     best = now = objective.evaluate(start)
     if not now.value < np.inf:
-        raise ValueError(f"loss must be finite, got {now.value} for the plain background from which the fit starts")
+        raise ValueError(f"loss and its gradient must be finite, got {now.value} for the plain background at the start")
     with progress_bar(steps, "painting", progress) as advance:
         for number, (slots, moved, length) in enumerate(_rounds(count, steps)):
             rng = np.random.default_rng([seed, number])
@@ -71,6 +71,8 @@ def fit_photograph(
             painting = with_blobs(now.painting, slots, best_blobs(objective, now, len(slots), rng))
             now = descent.run(objective.evaluate(painting), length, rng, advance)
             best = now if now.value < best.value else best
+            # No step leads away from a loss that the new shapes have made NaN.
+            now = now if now.value < np.inf else best
     return as_drawing(best.painting, *pixels.shape[:2])
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from jbez._core.host.ladders import rung
+from jbez._core.numerics import nan_unless
 from jbez.fitting._internal import Recording, record
 from jbez.tracing.photos._painting import Painting, Parameters, image_of, pulled_back
 
@@ -90,4 +91,6 @@ def _compare(recording: Recording, constants: list[Any], image: Array, target: A
     corner = tuple(map(slice, target.shape))
     value, slope = recording(constants, image[corner], target)
     # A norm has no derivative at a pixel that is exactly right, which need not spoil the others.
-    return value, jnp.zeros_like(image).at[corner].set(jnp.where(jnp.isfinite(slope), slope, 0))
+    finite = jnp.isfinite(slope)
+    value = nan_unless(finite.any() | (image[corner] == target).all(), value)
+    return value, jnp.zeros_like(image).at[corner].set(jnp.where(finite, slope, 0))

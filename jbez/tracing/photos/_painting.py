@@ -168,7 +168,7 @@ def _on_page(painting: Painting) -> tuple[Array, dict[str, Any], Array]:
         color = Gradient.linear(start, end, own["colors"])
     background = parameters["colors"][0, 0].at[3].set(painting.opacity)
     if "width" in own:
-        width = own["width"] * unit * painting.pixel.max()
+        width = own["width"] * unit * jnp.sqrt(painting.pixel.prod())
         return placed(_centre_lines(own)), {"stroke": color, "stroke_width": width}, background
     return placed(_outlines(own)), {"fill": color}, background
 

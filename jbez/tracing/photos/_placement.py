@@ -1,5 +1,6 @@
 """Where new shapes would gain most, and which shapes matter least."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -7,15 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jbez._core.lanes.scalars import total
 from jbez._core.numerics import safe_divide
 from jbez.tracing.photos._objective import Evaluation, ImageLoss
 from jbez.tracing.photos._painting import Blobs, Painting
 
 # The ratio of one blur to the next, from a pixel up to this share of the canvas. Descent finds the sizes between.
 _SCALE_STEP, _WIDEST = 1.6, 1 / 4
-# A place beside a better one is taken only when no peak with this share of its gain is left.
+# Nearly a Gaussian of variance 1.
+_BINOMIAL = np.array([1, 4, 6, 4, 1], np.float32) / 16
+# When no peak with this share of its gain is left, any pixel will do for the smallest blob.
 _BESIDE_A_PEAK = 0.01
-# How far chance changes a gain, and a centre in units of its blur: enough to give each seed its own picture.
+# How far chance changes a gain, and a centre in units of its width: enough to give each seed its own picture.
 _JITTER = 0.1
 # In units of the blur: where the error round a peak is sampled, and the deviation of the window that weighs it.
 _SAMPLES, _WINDOW = np.linspace(-3.6, 3.6, 13, dtype=np.float32), 1.5
@@ -38,7 +42,8 @@ def best_blobs(objective: ImageLoss, state: Evaluation, count: int, rng: np.rand
     noise = rng.standard_normal((*objective.canvas, 3), np.float32)
     found = _blobs(objective.padded(target), inside, state.image, state.slope, noise, len(state.painting.order))
     # An image of a few pixels has fewer places than shapes.
-    return Blobs(*(np.asarray(field)[np.arange(count) % len(field)] for field in found))
+    chosen = np.arange(count) % target[..., 0].size
+    return Blobs(*(np.asarray(field)[chosen] for field in found))
 
 
 def least_useful(objective: ImageLoss, painting: Painting, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -56,37 +61,57 @@ def least_useful(objective: ImageLoss, painting: Painting, count: int, rng: np.r
 def _blobs(target: Array, inside: Array, image: Array, slope: Array, noise: Array, count: int) -> Blobs:
     """At the peaks of the gain over places and sizes, as in Lindeberg's detection of blobs (1998)."""
     error, inside = (image - target) * inside, inside[..., 0]
-    levels = int(np.log(_WIDEST * max(inside.shape)) / np.log(_SCALE_STEP)) + 1
-    blurs = jnp.asarray(_SCALE_STEP ** np.arange(levels), np.float32)
-
-    def gain_at(blur: Array) -> Array:
-        """To first order, the loss falls by the change of colour times the slope, over the area."""
-        both = _blurred(jnp.stack([error, slope]), blur)
-        return blur**2 * jnp.abs((both[0] * both[1]).sum(-1))
-
-    gain = lax.map(gain_at, blurs) * inside[None]
-    is_peak = gain >= lax.reduce_window(gain, np.float32(-np.inf), lax.max, (3, 3, 3), (1, 1, 1), "SAME")
-    gain *= jnp.where(is_peak, np.float32(1), _BESIDE_A_PEAK) * jnp.exp(_JITTER * noise[None, ..., 2])
+    gain, blurs = _peaks(error, slope, inside, jnp.exp(_JITTER * noise[..., 2]))
     best = lax.top_k(jnp.where(inside[None] > 0, gain, -1).ravel(), min(count, gain.size))[1]
     level, row, column = jnp.unravel_index(best, gain.shape)
     peaks = jnp.stack([column, row], -1).astype(np.float32)
-    found = jax.vmap(partial(_blob_round, target, error, slope, inside))(peaks, blurs[level])
+    found = jax.vmap(partial(_blob_at, target, error, slope, inside))(peaks, blurs[level])
     return found._replace(center=found.center + _JITTER * found.axes[:, 1:] * noise[row, column, :2])
 
 
-def _blurred(images: Array, blur: Array) -> Array:
-    """`(2, H, W, 4)` under a Gaussian of this deviation."""
+def _peaks(error: Array, slope: Array, inside: Array, chance: Array) -> tuple[Array, Array]:
+    """What a blob of each of L sizes would gain where that peaks, `(L, H, W)`, and the deviations of their blurs.
 
-    def matrix(side: int) -> Array:
-        places = jnp.arange(side, dtype=np.float32) / blur
-        squares = (places[:, None] - places[None]) ** 2
-        # Cutting the tails off keeps slow subnormal numbers out of the products.
-        return jnp.where(squares < 16, jnp.exp(-squares / 2), 0) / (blur * (2 * np.pi) ** 0.5)
+    To first order the loss falls by the mean error times the mean slope, times the area that is inside the image.
+    """
+    levels = int(np.log(_WIDEST * max(inside.shape)) / np.log(_SCALE_STEP)) + 1
+    # A binomial filter adds the square of its stride to the variance, and costs the same for any stride.
+    strides = np.sqrt(np.diff(_SCALE_STEP ** (2 * np.arange(levels)), prepend=0)).round().astype(np.int32)
+    blurs = jnp.asarray(np.sqrt(np.cumsum(strides**2)), np.float32)
+    rows, columns = jnp.indices(inside.shape, np.int32)
 
-    return jnp.einsum("ia,nabc,jb->nijc", matrix(images.shape[1]), images, matrix(images.shape[2]))
+    def widen(fields: Array, stride: Array) -> tuple[Array, tuple[Array, Array]]:
+        fields = _filtered(fields, stride, jnp.add, _BINOMIAL)
+        gain = safe_divide(jnp.abs(total(fields[k] * fields[k + 4] for k in range(4))), fields[8]) * inside * chance
+        highest = _filtered(gain, stride, jnp.maximum, np.ones(3, np.float32))
+        # Only one pixel in a stride may be a peak, or large blobs would pile up along a ridge.
+        return fields, (gain, (gain >= highest) & (rows % stride == 0) & (columns % stride == 0))
+
+    gain, is_peak = lax.scan(widen, jnp.dstack([error, slope, inside]).transpose(2, 0, 1), jnp.asarray(strides))[1]
+    gain *= blurs[:, None, None] ** 2
+    padded = jnp.pad(gain, [(1, 1), (0, 0), (0, 0)])
+    is_peak &= gain >= jnp.maximum(padded[:-2], padded[2:])
+    return jnp.where(is_peak, gain, 0).at[0].max(_BESIDE_A_PEAK * gain[0]), blurs
 
 
-def _blob_round(target: Array, error: Array, slope: Array, inside: Array, peak: Array, blur: Array) -> Blobs:
+def _filtered(images: Array, stride: Array, combine: Callable[[Array, Array], Array], weights: np.ndarray) -> Array:
+    """Weighted taps `stride` apart, combined along each of the last two axes. Beyond the border lie zeros."""
+
+    def down_columns(images: Array) -> Array:
+        def add_tap(found: Array, tap: tuple[Array, Array]) -> tuple[Array, None]:
+            rows = jnp.arange(images.shape[-2], dtype=np.int32) + tap[0] * stride
+            weight = jnp.where((rows >= 0) & (rows < len(rows)), tap[1], 0)
+            shifted = jnp.take(images, rows, -2, mode="clip")
+            return combine(found, jnp.expand_dims(weight, (*range(images.ndim - 2), -1)) * shifted), None
+
+        # In a loop and by whole rows, or XLA would work out each tap of the first pass anew for each of the second.
+        taps = jnp.arange(len(weights), dtype=np.int32) - len(weights) // 2
+        return lax.scan(add_tap, jnp.zeros_like(images), (taps, jnp.asarray(weights)))[0]
+
+    return down_columns(down_columns(images).mT).mT
+
+
+def _blob_at(target: Array, error: Array, slope: Array, inside: Array, peak: Array, blur: Array) -> Blobs:
     """The ellipse with the moments of the error that is like that at a peak, in the target's colour there."""
     grid = np.stack(np.meshgrid(_SAMPLES, _SAMPLES), -1).reshape(-1, 2)
     offsets = jnp.round(blur * grid)
