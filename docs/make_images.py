@@ -108,6 +108,26 @@ def offsets() -> Figure:
     return figure
 
 
+def vectorize() -> Figure:
+    shapes = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 64 64"><circle cx="32" cy="30" r="27" fill="#1d4e9e"/>
+    <path d="M32 8 36 19 48 19.5 38.5 27 42 38 32 31.5 22 38 25.5 27 16 19.5 28 19Z" fill="#fc0"/>
+    <rect x="3" y="41.5" width="58" height="20" rx="6" fill="#d22"/></svg>"""
+    letters = jbez.io.read_font(findfont("DejaVu Sans:bold"), "jbez")
+    lower, upper = np.asarray(jbez.bounding_box(letters))
+    scale = 38 / (upper - lower)[0]
+    letters = jbez.transform(letters, np.diag([scale, -scale]), [32, 51.5] - (lower + upper) / 2 * [scale, -scale])
+    badge = jbez.Drawing.join(jbez.io.read_svg(shapes), jbez.Drawing.of(letters, fill=[1, 1, 1]))
+    image = np.clip(jbez.render(badge, (64, 64), view=((0, 0), (64, 64)), background=[1, 1, 1]), 0, 1)
+    traced = jbez.vectorize(image)
+    figure, (before, after, outlines) = panels("64 × 64 pixels", "vectorize", f"its {len(traced)} lines and cubics")
+    before.imshow(image, interpolation="nearest")
+    after.imshow(np.clip(jbez.render(traced, (512, 512)), 0, 1))
+    viz.plot(traced.curves, outlines, color="C0", linewidth=0.8)
+    outlines.plot(*np.asarray(traced.curves.points)[:, 0].T, ".", color="C3", markersize=3)
+    outlines.invert_yaxis()
+    return figure
+
+
 def overview() -> Figure:
     """The last two panels are what `examples/paint_photograph.py` and `examples/ray_trace.py` make."""
     titles = "intersect_all", "boolean", "render and optax", "cast_rays"
@@ -134,7 +154,7 @@ def explorer() -> Figure:
 
 
 def main() -> None:
-    for draw in (curves, splines, ph, overlays, graphs, contacts, offsets, overview, explorer):
+    for draw in (curves, splines, ph, overlays, graphs, contacts, offsets, vectorize, overview, explorer):
         full_color = BytesIO()
         draw().savefig(full_color, dpi=90)
         picture = Image.open(full_color).convert("RGB")

@@ -21,6 +21,7 @@ TITLES = {
     "fitting": "Fitting and losses",
     "regions": "Regions, offsets and strokes",
     "raster": "Rendering",
+    "tracing": "Images to drawings",
     "bernstein": "Scalar polynomials",
     "io": "Files",
     "viz": "Plots",

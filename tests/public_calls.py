@@ -237,6 +237,7 @@ LEFT_OUT = {
     "stroke": "the size of its result depends on the data",
     "flatten": "the size of its result depends on the data",
     "triangulate": "the size of its result depends on the data",
+    "vectorize": "the size of its result depends on the data",
     "clipping_rounds": "it takes one pair, and no batch",
     "gauss_newton": "it takes no arrays; the rows of the fits run it",
 }

@@ -16,7 +16,10 @@ LAYERS = [
     *("_core", "_solvers", "bernstein", "curves", "surfaces", "measures", "intersection", "fitting", "regions"),
     *("raster", "tracing", "io", "viz", "torch", "cli", "__main__"),
 ]
-OPTIONAL = ["cssselect2", "fontTools", "matplotlib", "svgelements", "tinycss2", "torch", "tqdm", "uharfbuzz"]
+OPTIONAL = [
+    *("PIL", "contourpy", "cssselect2", "fontTools", "matplotlib", "platformdirs", "svgelements", "tinycss2", "torch"),
+    *("tqdm", "uharfbuzz"),
+]
 
 
 def public_names():

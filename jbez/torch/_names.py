@@ -23,6 +23,7 @@ _WITHOUT_FIXED_SHAPE = (
     "remove_overlaps",
     "stroke",
     "triangulate",
+    "vectorize",
 )
 # Besides those without an underscore.
 _SPECIAL_METHODS = ("__call__", "__getitem__")

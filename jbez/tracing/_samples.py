@@ -59,7 +59,7 @@ def _white(samples: np.ndarray) -> int:
         if low < 0 or high > 255:
             got = f"{low:g} to {high:g}; for 16 bits, use uint16"
             raise ValueError(f"image of dtype {samples.dtype} must have values from 0 to 255, got {got}")
-        return 255
+        return 1 if high == 1 and size > 1 else 255  # A mask, or whole colours as the rest of jbez takes them.
     if not np.isfinite([low, high]).all():
         raise ValueError(f"image must be finite, got {'NaN' if np.isnan(high) else 'infinity'}")
     if low < -_OVERSHOOT or high > 1 + _OVERSHOOT:

@@ -2,15 +2,14 @@
 
 Read `_trace`, which runs the steps in this order:
 
-- `_texture` measures contrast and noise. `_separation` splits the image into the colours of a `_palette`, by `_unmixing`
-  the pixels at its edges.
+- `_texture` measures contrast and noise. `_separation` splits the image into the colours of a `_palette`, by
+  `_unmixing` the pixels at its edges.
 - `_stacking` orders the colours, and `_layers` finds the `_contours` of each.
 - `_nodes` offers places for joints, `_spans` fits a line and a cubic between two of them, and `_segmentation` picks the
   cheapest chain of those, which gives `_outlines`.
 - `_refinement` moves the outlines through `render`, in `_windows` of one size. `_untangling` keeps them from crossing.
 """
 
-from jbez.tracing.flat._palette import MOST_COLOURS
 from jbez.tracing.flat._trace import trace_flat_art
 
-__all__ = ["MOST_COLOURS", "trace_flat_art"]
+__all__ = ["trace_flat_art"]

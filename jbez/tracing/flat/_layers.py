@@ -23,6 +23,7 @@ _MOST_UNCERTAINTY = 1.5
 _BORDER = 0.25
 # A hairline with at least the first coverage is raised to the second.
 _FAINTEST, _HAIRLINE = 0.17, 0.95
+_JOINED = 0.52
 # A contour of up to this area is a speck, unless its squared error is above this much plus so many squared halos.
 _SPECK_AREA, _SPECK_ERROR, _SPECK_HALOS = 16, 0.01, 200
 
@@ -68,5 +69,15 @@ def _with_hairlines(coverage: np.ndarray, hidden: np.ndarray, halo: float) -> np
         if (thin := ridge > 0.02).any():
             peak = ndimage.maximum_filter(coverage, 3)[thin]
             coverage[thin] += ridge[thin] * np.maximum(_HAIRLINE / peak - 1, 0) * (peak > _FAINTEST + 5 * halo)
+            _bridge_diagonals(coverage, (ridge > _FAINTEST) & (coverage > 0.5))
         coverage = 1 - coverage
     return coverage
+
+
+def _bridge_diagonals(coverage: np.ndarray, line: np.ndarray) -> None:
+    """Where two pixels of a line touch only at a corner, raises the other two until the mean of the four joins them."""
+    for image, mask in ((coverage, line), (coverage[::-1], line[::-1])):
+        y, x = np.nonzero(mask[:-1, :-1] & mask[1:, 1:])
+        shortfall = np.maximum(_JOINED - (image[y, x] + image[y + 1, x] + image[y, x + 1] + image[y + 1, x + 1]) / 4, 0)
+        image[y + 1, x] += 2 * shortfall
+        image[y, x + 1] += 2 * shortfall

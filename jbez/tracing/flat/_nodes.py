@@ -13,9 +13,15 @@ _FINENESS = 0.3
 _ROUNDED, _ARM = 0.9, 2.2
 # In radians. A corner that turns less is hard to tell from noise, and arms bend this much by noise alone.
 _BLUNT, _NOISY_BEND = 0.25, 0.05
+# An arc that turns by more than this between the arms is so small that its tip gives it away.
+_SHARP = 0.9
 # A plain corner is a little cheaper than no joint, so that no tight curve stands in for it. A doubtful one costs more
 # than the segment that it may save.
 _PLAIN_CORNER, _DOUBTFUL_CORNER = -0.2, 1.5
+# A side of the polygon may be a line if it is so many times as long as the next one, and has so many pixels.
+_LONGER, _LEAST_LINE = 1.3, 3
+# Its vertex is already some way into the arc that follows, so it may end earlier, by these shares of the next side.
+_BACK = (0.15, 0.6)
 
 
 class ContourNodes(NamedTuple):
@@ -35,7 +41,9 @@ def find_nodes(arcs: ArcLengths) -> ContourNodes:
     contour, shown = arcs.lines.owner[rows], ~arcs.lines.hidden[rows]
     # Where nothing shows, a corner is as good as a smooth joint.
     vertices = _smooth_nodes(arcs, contour, arcs.along[rows] - arcs.starts[contour])._replace(smooth=shown)
-    nodes = joined([vertices, *(_line_ends(arcs, vertices, step) for step in (-1, 1)), _corners(arcs)])
+    nodes = joined(
+        [vertices, *(_line_ends(arcs, vertices, step, share) for step in (-1, 1) for share in _BACK), _corners(arcs)]
+    )
     return take(nodes, np.lexsort((nodes.place, nodes.contour)))
 
 
@@ -78,13 +86,15 @@ def _smooth_nodes(arcs: ArcLengths, contour: np.ndarray, place: np.ndarray) -> C
     return ContourNodes(contour, place, point, np.ones(len(place), bool), directions(velocity), zero, zero)
 
 
-def _line_ends(arcs: ArcLengths, vertices: ContourNodes, step: int) -> ContourNodes:
+def _line_ends(arcs: ArcLengths, vertices: ContourNodes, step: int, share: float) -> ContourNodes:
     """Where a long side of the polygon meets a short one, a line may run into an arc. Such a node has its direction."""
     contour, place = vertices.contour, vertices.place
     side, other = (way * (place[around(contour, way)] - place) % arcs.lengths[contour] for way in (step, -step))
-    nodes, side, other = take((vertices, side, other), vertices.smooth & (side > np.maximum(2 * other, 4)))
+    nodes, side, other = take(
+        (vertices, side, other), vertices.smooth & (side > np.maximum(_LONGER * other, _LEAST_LINE))
+    )
     velocity, point = _regression(arcs, nodes.contour, nodes.place, step * side, np.linspace(0.1, 0.9, 9), 1)
-    back = 0.3 * other  # The polygon's vertex is already some way into the arc.
+    back = share * other
     place = (nodes.place + step * back) % arcs.lengths[nodes.contour]
     return nodes._replace(place=place, point=point + velocity * back / side, tangent=step * directions(velocity))
 
@@ -120,10 +130,12 @@ def _corners(arcs: ArcLengths) -> ContourNodes:
     tip *= outward.conj()
     # A sharper corner loses more of its tip to the pixels. If the arms meet much farther out, it was round.
     expected = blur * np.minimum(0.15 + 0.3 * np.tan(turn / 2), 1.5)
-    doubt = (
-        2 * np.maximum(np.abs(tip.real) / expected - 1, 0) + 1.5 * like_arc.clip(0, 1).mean(0) + (_BLUNT / turn) ** 2
-    )
+    doubt = 2 * np.maximum(np.abs(tip.real) / expected - 1, 0) + (_BLUNT / turn) ** 2
+    # Beside a sharp turn, a bend may well be the next corner.
+    doubt += 3 * like_arc.clip(0, 1).mean(0) * np.minimum(_SHARP / turn, 1) ** 2
     leeway, lost = arcs.read(arcs.lines.leeway, contour, place), tip.real.clip(0, expected)
     point = apex + outward * (lost + 1j * tip.imag.clip(-0.4 * blur, 0.4 * blur)) * leeway
     cost = np.minimum(_PLAIN_CORNER + doubt, _DOUBTFUL_CORNER)
-    return ContourNodes(contour, place, point, np.zeros(len(place), bool), after, (lost + 0.15 * blur) * leeway, cost)
+    found = ContourNodes(contour, place, point, np.zeros(len(place), bool), after, (lost + 0.3 * blur) * leeway, cost)
+    # Arms that hardly converge are the sides of a line, whose end must not taper.
+    return take(found, (turn < 0.75 * np.pi) | (np.abs(tip.real) < 2 * expected))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from jbez._core.host.tables import blocks
+from jbez.tracing._limits import MOST_COLOURS
 from jbez.tracing.flat._texture import LEVEL, SAME, Texture
 from jbez.tracing.flat._unmixing import Mixtures
 
-MOST_COLOURS = 64
-# Flat colours leave the rest to thin ones.
+# Flat colours leave the rest of `MOST_COLOURS` to thin ones.
 _MOST_FLAT = 48
 # The histogram's bins along a channel, a little finer than `SAME`.
 _BINS = 48
@@ -27,8 +27,8 @@ def flat_colours(values: np.ndarray, flat: np.ndarray, texture: Texture) -> np.n
     for channel in values.T:
         keys = keys * (_BINS + 1) + np.rint(channel[flat] * _BINS).astype(np.int32)
     bins, counts = np.unique(keys, return_counts=True)
-    keys, order = np.searchsorted(bins, keys), np.argsort(-counts, kind="stable")
-    *means, depth = ((np.bincount(keys, x[flat]) / counts)[order] for x in (*values.T, texture.depth.ravel()))
+    binned, order = np.searchsorted(bins, keys), np.argsort(-counts, kind="stable")
+    *means, depth = ((np.bincount(binned, x[flat]) / counts)[order] for x in (*values.T, texture.depth.ravel()))
     # Patches that are small or beside an edge look flat in a noisy image, in colours that are a little off.
     doubt = (texture.halo > 0) * (SAME + 3 * (texture.halo - texture.grain)) * 2 / np.maximum(depth, 2)
     doubt += 3 * texture.grain / np.sqrt(counts[order])
@@ -62,7 +62,7 @@ def _modes(means: np.ndarray, counts: np.ndarray, same: float, doubt: np.ndarray
 def thin_colours(
     values: np.ndarray, index: np.ndarray, mixtures: Mixtures, palette: np.ndarray, texture: Texture
 ) -> np.ndarray:
-    """The colours of lines and dots that are too thin to be flat anywhere, from the `mixtures` of the values at `index`.
+    """The colours of lines and dots that are too thin to be flat anywhere. `mixtures` are of the values at `index`.
 
     Their pixels lie between the colour around them and their own, so the most extreme of them explains the most.
     """

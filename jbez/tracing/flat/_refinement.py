@@ -22,7 +22,7 @@ from jbez.tracing.flat._windows import MOTION, WINDOW, windows_of
 _LEAST_CURVES, _LEAST_LAYERS = 256, 16
 # The first steps, in pixels and in colour.
 _RATE, _COLOUR_RATE = 0.1, 0.01
-# The pull back to the start, beside that of a pixel on an edge from black to white. It holds what the image leaves open.
+# The pull back to the start, which holds what the image leaves open. A pixel of a full edge pulls with about 1.
 _SPRING = 0.001
 # A short memory suits few steps, and the large `eps` keeps hidden outlines from drifting.
 _ADAM = Optimizer(optax.with_extra_args_support(optax.scale_by_adam(b1=0.7, b2=0.9, eps=1e-3)))
@@ -67,7 +67,7 @@ def refine(
     steps: int,
     advance: Callable[[int], object],
 ) -> tuple[TracedOutlines, np.ndarray]:
-    """Points stay on the border, and opaque colours opaque. The more flat pixels `support` a colour, the less it moves."""
+    """Points on the border and opaque colours stay so. The more flat pixels `support` a colour, the less it moves."""
     count, layers, neighbours = len(outlines.points), len(fill), outlines.neighbours()
     total, slots = rung(count + 1, _LEAST_CURVES, factor=4), rung(layers, _LEAST_LAYERS, factor=4)
 
@@ -93,8 +93,9 @@ def refine(
         pace = np.float32((1 + np.cos(np.pi * step / steps)) / 2)
         change, state, (cubics, colours) = _step(change, state, (gradient, by_colour.sum(0)), pace, rates, figure)
         advance(1)
-    *of_outlines, of_fill = map(np.asarray, change)
-    return _Adjustment(*(x[:count] for x in of_outlines), of_fill[:layers]).applied(np, outlines, fill)
+    return _Adjustment(
+        *(np.asarray(x)[:size] for x, size in zip(change, (count, count, count, layers), strict=True))
+    ).applied(np, outlines, fill)
 
 
 def _windows(pixels: np.ndarray, cubics: np.ndarray, padded: TracedOutlines) -> tuple[_ImageWindow, np.ndarray]:
@@ -128,7 +129,7 @@ def _step(
     def model(change: _Adjustment) -> Array:
         """It has the gradient of the loss."""
         slope = sum(jnp.vdot(a, b) for a, b in zip(cotangent, _drawn(change, figure), strict=True))
-        return slope + _SPRING * sum(jnp.sum(x**2) for x in change)
+        return _SPRING * jnp.stack([jnp.sum(x**2) for x in change]).sum() + slope
 
     updates, state = _ADAM.update(jax.grad(model)(change), state, change, value_fn=model)
     change = jax.tree.map(lambda x, rate, u: jnp.clip(x - pace * rate * u, -MOTION, MOTION), change, rates, updates)

@@ -18,13 +18,15 @@ from jbez.tracing.flat._outlines import TracedOutlines
 from jbez.tracing.flat._spans import SAMPLES, Misfit, Span, fit_spans
 
 # The nodes that a segment may reach, and the passes. The second and third also settle the tangents beside lines.
-_REACH, _LEAST_PASSES, _MOST_PASSES = 18, 3, 6
+_REACH, _LEAST_PASSES, _MOST_PASSES = 24, 3, 6
 # A long line is cheap, so that it is used wherever an edge is straight. A short one, which fits any curve, is not.
 _LONG_LINE, _SHORT_LINE, _SHORT = 0.3, 0.9, 3
 # The cost of a mean squared misfit of one tolerance, for the root of a segment's length in pixels.
 _MISFIT = 4
 # In radians. A line that leaves a smooth node at this angle costs a segment more.
 _KINK = 0.12
+# In radians. A corner whose segments turn out to meet at less than this is a smooth joint.
+_ALIGNED = 0.25
 # The cost of a line to the next node if nothing fits, which makes sure that there is a chain.
 _LAST_RESORT = 8
 # In tolerances, the farthest that a handle is turned to make its joint smooth.
@@ -39,6 +41,7 @@ class _Chain(NamedTuple):
     cost: np.ndarray
     straight: np.ndarray
     handles: np.ndarray  # (N, 2), from both ends.
+    offsets: np.ndarray  # (N, 2), how far a line would have its ends moved sideways.
 
 
 def fit_outlines(lines: LevelLines, wanted: np.ndarray) -> TracedOutlines:
@@ -53,11 +56,12 @@ def fit_outlines(lines: LevelLines, wanted: np.ndarray) -> TracedOutlines:
 
 def _fit_group(arcs: ArcLengths) -> TracedOutlines:
     nodes = find_nodes(arcs)
-    rows, before = np.arange(len(nodes.place)), np.inf
+    rows, before, first_points = np.arange(len(nodes.place)), np.inf, nodes.point.copy()
     origins = np.lexsort((nodes.cost, nodes.contour))[runs(nodes.contour)[0]]
     for done in range(1, _MOST_PASSES + 1):
         chain = _cheapest_chains(arcs, take(nodes, rows), np.searchsorted(rows, origins))
         chain = chain._replace(start=rows[chain.start], end=rows[chain.end])
+        nodes.point[chain.start] = _on_lines(arcs, nodes, chain, first_points[chain.start])
         if done >= _LEAST_PASSES and len(chain.start) > 0.95 * before:
             break
         before, (first, counts) = len(chain.start), runs(nodes.contour[chain.start])
@@ -114,7 +118,7 @@ def _fitted(arcs: ArcLengths, vertices: ContourNodes, tail: np.ndarray, head: np
     handles = np.stack([x + 1j * y for x, y in fit.handles], 1) * length[:, None]
     handles = np.where(straight[:, None], chord[:, None] * [1 / 3, -1 / 3], handles)
     cost = np.where(straight, line, cubic) + b.cost
-    return take(_Chain(tail, head, cost, straight, handles), cost < np.inf)
+    return take(_Chain(tail, head, cost, straight, handles, np.stack(fit.offsets, 1) * length[:, None]), cost < np.inf)
 
 
 def _spans(
@@ -133,7 +137,7 @@ def _spans(
         tol += 2 * np.maximum(end.rounding[:, None] - way / 3, 0)
 
     def vectors(points: np.ndarray) -> Vec:
-        return Vec(points.real, points.imag)
+        return Vec(*np.stack([points.real, points.imag]))
 
     samples, chord = vectors((arcs.points_at(*where) - a.point[:, None]) / unit), vectors((b.point - a.point) / length)
     # A handle that is one tolerance off its tangent costs a segment more.
@@ -155,6 +159,19 @@ def _tangents(nodes: ContourNodes, chain: _Chain) -> np.ndarray:
     return directions(np.where(chain.straight == after_line, both, np.where(chain.straight, lead, trail)))
 
 
+def _on_lines(arcs: ArcLengths, nodes: ContourNodes, chain: _Chain, near: np.ndarray) -> np.ndarray:
+    """The joints, moved onto their lines but kept `near`. Long lines know best where a corner is."""
+    joints, (lead, trail, after_line) = take(nodes, chain.start), _at_joints(nodes, chain)
+    normals = coordinates(1j * np.stack([directions(lead) * chain.straight, directions(trail) * after_line], 1))
+    offsets = np.stack([chain.offsets[:, 0], chain.offsets[around(joints.contour, -1), 1]], 1)
+    # Damped, since lines that are nearly parallel may meet anywhere.
+    system = normals.mT @ normals + 0.03 * np.eye(2)
+    shifts = joints.point + np.linalg.solve(system, normals.mT @ offsets[..., None])[..., 0] @ [1, 1j] - near
+    tol, hidden = (arcs.read(values, joints.contour, joints.place) for values in (arcs.tol, arcs.lines.hidden))
+    most = np.minimum(joints.rounding + tol, 1) * (hidden == 0)
+    return near + directions(shifts) * np.minimum(np.abs(shifts), most)
+
+
 def _as_outlines(arcs: ArcLengths, nodes: ContourNodes, chain: _Chain) -> TracedOutlines:
     joints, tangents, (lead, trail, after_line) = (
         take(nodes, chain.start),
@@ -162,7 +179,7 @@ def _as_outlines(arcs: ArcLengths, nodes: ContourNodes, chain: _Chain) -> Traced
         _at_joints(nodes, chain),
     )
     turn = np.maximum(*(np.abs(handle - np.abs(handle) * tangents) for handle in (lead, trail)))
-    smooth = joints.smooth & ~(chain.straight & after_line)
+    smooth = (joints.smooth | (np.abs(np.angle(lead * trail.conj())) < _ALIGNED)) & ~(chain.straight & after_line)
     smooth &= turn < _MOST_TURN * arcs.read(arcs.tol, joints.contour, joints.place)
     angles = np.angle(np.stack([np.where(smooth, tangents, lead), chain.handles[:, 1]], 1))
     lengths, layer = np.maximum(np.abs(chain.handles), 0.02), arcs.lines.layer[joints.contour]

@@ -20,8 +20,10 @@ SAMPLES = 24
 _TANGENTIAL = (1, 0.1, 0.02, 0.005, 0.002, 0.002)
 # In lengths of the span. A shorter handle loses its tangent, and longer ones can mimic a corner.
 _SHORTEST, _LONGEST = 0.09, 0.55
-# How strongly the nodes hold the ends of a line, beside all its samples.
-_HOLD = 0.05
+# How strongly the nodes hold the ends of a line, beside all its samples. Weakly, since a corner's place is a guess.
+_HOLD = 0.007
+# In tolerances, how far the chord itself may be off.
+_MOST_OFFSET = 2.5
 
 
 class Span(NamedTuple):
@@ -45,6 +47,7 @@ class Misfit(NamedTuple):
 
 class SpanFit(NamedTuple):
     line: Misfit
+    offsets: tuple[AnyArray, AnyArray]  # Of the line's ends from the nodes, a quarter turn from the chord.
     cubic: Misfit
     handles: tuple[Vec, Vec]
 
@@ -52,7 +55,7 @@ class SpanFit(NamedTuple):
 @batched(1, tile=128, differentiable=False, lone=False)
 @jax.vmap
 def fit_spans(span: Span) -> SpanFit:
-    return SpanFit(_fit_line(span), *_fit_cubic(span))
+    return SpanFit(*_fit_line(span), *_fit_cubic(span))
 
 
 def _misfit(span: Span, gaps: Array) -> Misfit:
@@ -60,7 +63,7 @@ def _misfit(span: Span, gaps: Array) -> Misfit:
     return Misfit(jnp.sum(span.weights * errors**2), errors.max())
 
 
-def _fit_line(span: Span) -> Misfit:
+def _fit_line(span: Span) -> tuple[Misfit, tuple[Array, Array]]:
     """Its ends may leave the nodes a little, since those are no more exact than the samples."""
     along = span.chord.direction()
     share = jnp.clip(along.dot(span.samples) / jnp.maximum(span.chord.length(), 1e-6), 0, 1)
@@ -73,9 +76,8 @@ def _fit_line(span: Span) -> Misfit:
     start, end = (p * (c + hold) - q * b) / determinant, (q * (a + hold) - p * b) / determinant
     gaps = jnp.hypot(height - start * (1 - share) - end * share, along.dot(offset))
     found = _misfit(span, gaps)
-    return Misfit(
-        found.mean_square + hold * (start**2 + end**2), jnp.maximum(found.largest, _misfit(span, height).largest / 2)
-    )
+    largest = jnp.maximum(found.largest, _misfit(span, height).largest / _MOST_OFFSET)
+    return Misfit(found.mean_square + hold * (start**2 + end**2), largest), (start, end)
 
 
 def _fit_cubic(span: Span) -> tuple[Misfit, tuple[Vec, Vec]]:
@@ -104,7 +106,7 @@ def _fit_cubic(span: Span) -> tuple[Misfit, tuple[Vec, Vec]]:
             for axis, share in ((along.turned(), 1), (along, tangential))
         ]
         for end, (handle, tangent, stiffness) in enumerate(zip(handles, span.tangents, span.stiffness, strict=True)):
-            row = [x * (k == end) for k in (0, 1) for x in tangent.turned()] + [-tangent.cross(handle)]
+            row = [x * int(k == end) for k in (0, 1) for x in tangent.turned()] + [-tangent.cross(handle)]
             rows.append((jnp.stack(row) * stiffness)[:, None])
         table = jnp.concatenate(rows, 1)
         change = _solved(jnp.sum(table[:4, None] * table[None], -1))
@@ -112,7 +114,7 @@ def _fit_cubic(span: Span) -> tuple[Misfit, tuple[Vec, Vec]]:
         return (handles, projected(handles, t)), None
 
     start = span.chord.times(1 / 3), span.chord.times(-1 / 3)
-    handles, t = lax.scan(improve, (start, jnp.asarray(span.t)), np.array(_TANGENTIAL, weights.dtype))[0]
+    handles, t = lax.scan(improve, (start, jnp.asarray(span.t)), jnp.array(_TANGENTIAL, weights.dtype))[0]
     t = projected(handles, t)
     found = _misfit(span, gaps_at(handles, t)[0].length())
     # Where the samples' feet leave a wide gap, the cubic is free to stray.

@@ -1,4 +1,4 @@
-"""The order of the colours' layers. Any order shows the image, but the one it was painted in needs the fewest corners."""
+"""The order of the colours' layers. Any shows the image, but the one it was painted in needs the fewest corners."""
 
 import numpy as np
 from scipy import ndimage

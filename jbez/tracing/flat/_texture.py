@@ -13,8 +13,9 @@ _EDGE = 0.1
 # Neighbours of one colour may differ by this much even in a clean image, where it is shaded.
 _FLAT = 2.5 * LEVEL
 _YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32).T
-# Hue counts as blurred below this share of the sharpness of brightness, and then has this weight.
-_BLURRED, _HUE = 0.6, 0.25
+# Hue counts as blurred below this share of the sharpness of brightness, and then has this weight. Its errors
+# are as large as with this halo, however good the quality.
+_BLURRED, _HUE, _HUE_HALO = 0.6, 0.25, 0.032
 # So many rows and columns stand for the whole image.
 _LINES = 256
 
@@ -56,7 +57,10 @@ def texture_of(pixels: np.ndarray) -> Texture:
     # In a clean image more than these shares of the pixels near an edge equal their neighbours, so both are 0.
     grain = typical((depth > 0) & (depth <= 4) if strong.any() else ~strong, 0.2)
     halo = max(grain, typical((depth > 0) & (depth <= 2), 0.4))
-    return Texture(contrast, depth, grain, halo, _is_jagged(across, down, grain), _metric(pixels))
+    metric = np.eye(4, dtype=np.float32)
+    if halo and _has_blurred_hue(pixels):
+        metric[:3, :3], halo = _YCC * 3**0.5 * [1, _HUE, _HUE], max(halo, _HUE_HALO)
+    return Texture(contrast, depth, grain, halo, _is_jagged(across, down, grain), metric)
 
 
 def edge_width(pixels: np.ndarray) -> float:
@@ -80,14 +84,11 @@ def _lines(pixels: np.ndarray) -> list[np.ndarray]:
     return [x[:: len(x) // _LINES + 1] for x in (pixels, pixels.swapaxes(0, 1))]
 
 
-def _metric(pixels: np.ndarray) -> np.ndarray:
+def _has_blurred_hue(pixels: np.ndarray) -> bool:
     """JPEG and WebP store hue at half the resolution, so beside an edge it is off, and brightness must decide."""
     lines = [x[..., :3] @ _YCC for x in _lines(pixels)]
     slopes, bends = (np.sum([(np.diff(x, order, 1) ** 2).sum((0, 1)) for x in lines], 0) for order in (1, 2))
-    metric = np.eye(4, dtype=np.float32)
-    if bends[1:].sum() * slopes[0] < _BLURRED * bends[0] * slopes[1:].sum():
-        metric[:3, :3] = _YCC * 3**0.5 * [1, _HUE, _HUE]
-    return metric
+    return bends[1:].sum() * slopes[0] < _BLURRED * bends[0] * slopes[1:].sum()
 
 
 def _steps(pixels: np.ndarray, axis: int) -> np.ndarray:
@@ -98,7 +99,7 @@ def _steps(pixels: np.ndarray, axis: int) -> np.ndarray:
 
 
 def _is_jagged(across: np.ndarray, down: np.ndarray, grain: float) -> bool:
-    """Whether nearly all edges are a single step, and many of their corners lie side by side, unlike those of blocks."""
+    """Whether nearly all edges are a single step, and many corners lie side by side, unlike those of blocks."""
     upright, level = (steps > _EDGE + 4 * grain for steps in (across, down))
     lines = (across, upright), (down.T, level.T)
     beside = np.concatenate([np.maximum(x[:, :-2][strong[:, 1:-1]], x[:, 2:][strong[:, 1:-1]]) for x, strong in lines])

@@ -22,8 +22,8 @@ _TOL, _JAGGED_TOL, _LEAST_TOL = 0.25, 1.0, 0.02
 # The default steps fall from the first to the second as the side of an image grows beyond the third, since long edges
 # are fitted well without them.
 _MOST_STEPS, _FEWEST_STEPS, _SMALL = 60, 15, 400
-# An image whose edges are wider than the first is shrunk until they have the second width. Its corners are then as sharp
-# as any, and blurred lines no longer look flat in a colour of their own.
+# An image whose edges are wider than the first is shrunk until they have the second width. Its corners are then as
+# sharp as any, and blurred lines no longer look flat in a colour of their own.
 _BLURRED, _SHARP = 2.4, 1.6
 # In pixels. A joint this near to the border was meant to be on it.
 _ON_BORDER = 0.15
@@ -64,7 +64,9 @@ def trace_flat_art(
         if outlines is not None and len(parts) > backed:
             moved = outlines
             if steps:
-                moved, fill = refine(outlines, fill, pixels, separation.support[order], steps, advance)
+                # To match a blur, refinement would make colours paler.
+                support = np.where(width > _BLURRED, np.inf, separation.support[order])
+                moved, fill = refine(outlines, fill, pixels, support, steps, advance)
             outlines, apart = retreat(outlines, moved)
         else:
             advance(steps)
