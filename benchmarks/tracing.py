@@ -2,7 +2,7 @@
 
 Each FOLDER holds square SVG files, such as those of the npm packages @twemoji/svg and lucide-static. A seeded sample of
 them is drawn by resvg at 128 pixels over white, and traced. resvg then draws the result and the original at 512 pixels,
-so only a true outline scores well. potrace knows one colour, and runs if the program is installed and all files are grey.
+so only a true outline scores well. potrace knows one colour, so it runs if it is installed and all files are grey.
 The peers also get the image enlarged four times, which helps them more than any option.
 
 Without a FOLDER, a logo is traced at two large sizes, each in a new process with no compilation cache.
@@ -27,7 +27,7 @@ import resvg_py
 import svgelements
 import vtracer
 from PIL import Image
-from timing import print_machine, print_table
+from timing import print_machine, print_table, seconds
 
 import jbez
 
@@ -44,7 +44,7 @@ def drawn(svg: str, side: int) -> Image.Image:
 
 
 def psnr(svg: str, truth: Image.Image) -> float:
-    return -10 * np.log10(np.mean((np.float32(drawn(svg, truth.width)) - truth) ** 2) / 255**2 + 1e-6)
+    return float(-10 * np.log10(np.mean((np.float32(drawn(svg, truth.width)) - truth) ** 2) / 255**2 + 1e-6))
 
 
 def segments(svg: str) -> int:
@@ -81,8 +81,8 @@ def judged(tracer: Callable[[Image.Image], str], files: list[str]) -> list[float
     for svg in files:
         image, start = drawn(svg, GIVEN), time.perf_counter()
         traced = tracer(image)
-        seconds = time.perf_counter() - start
-        rows.append((psnr(traced, drawn(svg, JUDGED)), segments(traced) / segments(svg), seconds))
+        took = time.perf_counter() - start
+        rows.append((psnr(traced, drawn(svg, JUDGED)), segments(traced) / segments(svg), took))
     scores, sizes, times = np.transpose(rows)
     return [np.median(scores), np.quantile(scores, 0.1), np.median(sizes), np.median(times)]
 
@@ -90,30 +90,29 @@ def judged(tracer: Callable[[Image.Image], str], files: list[str]) -> list[float
 def compare(folder: Path, count: int) -> None:
     found = sorted(folder.rglob("*.svg"))
     files = [found[k].read_text() for k in np.random.default_rng(0).permutation(len(found))[:count]]
-    fine = {"color_precision": 8, "layer_difference": 48, "filter_speckle": 6}
+    tuned = {"color_precision": 6, "layer_difference": 32, "filter_speckle": 12}
     tracers = {
         "vectorize": by_jbez,
         "vectorize, no refinement": partial(by_jbez, steps=0),
         "vectorize, from JPEG of quality 75": lambda image: by_jbez(as_jpeg(image)),
         "vtracer": by_vtracer,
-        "vtracer, fine": partial(by_vtracer, filter_speckle=0, color_precision=8, layer_difference=8),
-        "vtracer, enlarged": partial(by_vtracer, factor=4),
-        "vtracer, enlarged and tuned": partial(by_vtracer, factor=4, **fine),
+        "vtracer, polygons": partial(by_vtracer, mode="polygon"),
+        "vtracer, enlarged and tuned": partial(by_vtracer, factor=4, **tuned),
     }
-    if shutil.which("potrace") and not any(np.ptp(drawn(svg, GIVEN), axis=-1).any() for svg in files):
-        tracers |= {"potrace": by_potrace, "potrace, enlarged": partial(by_potrace, factor=4)}
+    if not any(np.ptp(drawn(svg, GIVEN), axis=-1).any() for svg in files):
+        tracers["vtracer, enlarged, one colour"] = partial(by_vtracer, factor=4, colormode="binary")
+        if shutil.which("potrace"):
+            tracers |= {"potrace": by_potrace, "potrace, enlarged": partial(by_potrace, factor=4)}
     header = [folder.name, "median dB", "worst tenth", "segments over the original's", "median seconds"]
     print_table(header, ([name, *judged(tracer, files)] for name, tracer in tracers.items()))
 
 
 def large(side: int) -> list[Any]:
-    image, seconds = drawn(LOGO, side), []
-    for tracer in (by_vtracer, by_jbez, by_jbez):
-        start = time.perf_counter()
-        traced = tracer(image)
-        seconds.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return [side, *seconds, peak, psnr(traced, drawn(LOGO, 2000)), segments(traced)]
+    image = drawn(LOGO, side)
+    first, start = seconds(lambda: by_jbez(image)), time.perf_counter()
+    traced = by_jbez(image)
+    warm, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return [side, first, warm, peak, psnr(traced, drawn(LOGO, 2000)), seconds(lambda: by_vtracer(image))]
 
 
 def main() -> None:
@@ -127,7 +126,7 @@ def main() -> None:
     if not arguments.folders:
         os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-            header = ["side", "vtracer, s", "first call, s", "warm, s", "peak GB", "dB at 2,000", "segments"]
+            header = ["side", "first call, s", "warm, s", "peak GB", "dB at 2,000", "vtracer, s"]
             print_table(header, pool.imap(large, (2000, 6325)))
 
 

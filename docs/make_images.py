@@ -109,7 +109,8 @@ def offsets() -> Figure:
 
 
 def vectorize() -> Figure:
-    shapes = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 64 64"><circle cx="32" cy="30" r="27" fill="#1d4e9e"/>
+    shapes = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 64 64">
+    <circle cx="32" cy="30" r="27" fill="#1d4e9e"/>
     <path d="M32 8 36 19 48 19.5 38.5 27 42 38 32 31.5 22 38 25.5 27 16 19.5 28 19Z" fill="#fc0"/>
     <rect x="3" y="41.5" width="58" height="20" rx="6" fill="#d22"/></svg>"""
     letters = jbez.io.read_font(findfont("DejaVu Sans:bold"), "jbez")

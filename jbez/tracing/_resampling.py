@@ -3,11 +3,11 @@
 import numpy as np
 
 
-def shrunk(pixels: np.ndarray, scale: float) -> np.ndarray:
-    """`(H, W, C)` pixels with their sides times `scale`, rounded. No side grows or vanishes."""
+def shrunk(pixels: np.ndarray, scale: float, longest: float = np.inf) -> np.ndarray:
+    """`(H, W, C)` pixels with their sides times `scale`, up to the `longest`. No side grows or vanishes."""
     # The longer side first, so that what lies between the two passes is small.
     for axis in (0, 1) if len(pixels) > pixels.shape[1] else (1, 0):
-        if (size := max(round(scale * pixels.shape[axis]), 1)) < pixels.shape[axis]:
+        if (size := round(np.clip(scale * pixels.shape[axis], 1, longest))) < pixels.shape[axis]:
             pixels = _averaged(pixels.swapaxes(0, axis), size).swapaxes(0, axis)
     return np.ascontiguousarray(pixels.clip(0, 1), np.float32)
 

@@ -36,7 +36,7 @@ def vectorize(
 
     By default it is flat art, which gets an element for each of its colours. The outlines are closed chains of lines
     and cubics, and those of an element do not cross. With `shapes` or `strokes` it is a photograph, which is painted
-    with so many translucent ones. Transparency is kept, and `write_svg(drawing, paint=True)` writes what `render`
+    with up to so many translucent ones. Transparency is kept, and `write_svg(drawing, paint=True)` writes what `render`
     draws. The size of the result depends on the data, so this does not work under `jit`, `vmap` or `grad`.
 
     image: `(H, W)`, `(H, W, 3)` or `(H, W, 4)`, in floats from 0 to 1, bytes or 16 bits; a PIL image; or a file, as a
@@ -46,8 +46,8 @@ def vectorize(
     tol: for flat art, how many pixels a segment may stray from an edge before it is refined. More gives fewer
         segments. By default 0.25, or 1 for edges without antialiasing; noise and blur add to it.
     shapes, strokes: for a photograph, the number of filled shapes or of strokes, up to 65,536.
-    steps: the steps of optimisation through `render`.
-    gradients: for a photograph, whether the paint has linear gradients; by default that of shapes has.
+    steps: the steps of optimisation through `render`; by default 15 to 60 for flat art, and 500 for a photograph.
+    gradients: for a photograph, True paints with linear gradients instead of plain colours.
     optimizer: for a photograph, any optax transformation that `minimize` takes.
     loss: for a photograph, a differentiable `loss(rendered, target)` that returns a scalar; by default the mean squared
         error. Both are RGB if the image is opaque and else premultiplied RGBA, and may be smaller than the image.

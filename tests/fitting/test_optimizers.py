@@ -28,6 +28,12 @@ def test_other_optimizers_reach_the_optimum_of_the_default(optimizer):
 
 
 @pytest.mark.thorough
+def test_a_line_search_keeps_float32_parameters_so():
+    fit = jbez.minimize(lambda x: ((x["at"] - 3) ** 2).sum(), {"at": np.zeros(2, np.float32)}, optax.lbfgs())
+    assert fit.curve["at"].dtype == np.float32 and np.allclose(fit.curve["at"], 3)
+
+
+@pytest.mark.thorough
 def test_an_optimizer_that_stands_still_leaves_the_start_and_has_not_converged():
     fit = reduce(optimizer=optax.chain(optax.scale(0), jbez.gauss_newton()))
     assert_allclose(fit.curve.points, reduce(steps=0).curve.points, equal_nan=False)

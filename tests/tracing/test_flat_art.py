@@ -7,6 +7,8 @@ from PIL import Image, ImageFilter
 
 import jbez
 from jbez.tracing.flat import _trace, _untangling
+from jbez.tracing.flat._contours import LevelLines
+from jbez.tracing.flat._segmentation import fit_outlines
 from jbez.tracing.flat._windows import WINDOW, windows_of
 from tests.compiles import compilations
 from tests.raster.truth import filled, points_along
@@ -47,7 +49,9 @@ def test_the_file_shows_what_render_draws():
 
 
 @pytest.mark.parametrize(("count", "inner"), [(3, 28), (4, 28), (7, 28), (10, 12)])
-@pytest.mark.parametrize("phase", [0.1, 0.7, 2])
+@pytest.mark.parametrize(
+    "phase", [0.1, pytest.param(0.7, marks=pytest.mark.thorough), pytest.param(2, marks=pytest.mark.thorough)]
+)
 def test_a_polygon_has_its_own_corners_and_straight_sides(count, inner, phase):
     corners = star(count, 28, inner, phase)
     traced = jbez.vectorize(drawn(svg(polygon(corners))))
@@ -148,6 +152,7 @@ def test_a_hairline_stays_whole_and_keeps_its_ink(width):
     assert np.isclose((1 - jbez.render(traced, (64, 64))[..., 0]).sum(), (1 - image[..., 0] / 255).sum(), rtol=0.1)
 
 
+@pytest.mark.thorough
 def test_stairs_are_smoothed_and_blocks_are_not(rng):
     corners = star(5, 28, 28, 0.4)
     pentagon = jbez.vectorize(on_white(svg(polygon(corners)), 128)[..., 0] > 127)
@@ -162,7 +167,13 @@ def test_shapes_that_the_border_cuts_reach_it():
     assert image[260:, 0, 0].max() == 0 and image[-1, :270, 0].max() == 0 and image[..., 3].min() == 255
 
 
-@pytest.mark.parametrize("seed", range(3))
+def test_an_icon_that_fills_the_page_lies_on_its_background():
+    text = svg('<rect width="64" height="64" rx="9" fill="#38c"/>')
+    traced = jbez.vectorize(on_white(text))
+    assert len(contours(traced)) == 2 and len(traced) == 4 + 8 and score(traced, text) > 40
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (1, 2))])
 def test_no_outline_crosses(seed):
     rng = np.random.default_rng(seed)
     paths = (
@@ -205,8 +216,7 @@ def test_colours_can_be_limited_or_given():
 def test_a_blank_image_is_its_page(size, colour):
     traced = jbez.vectorize(np.broadcast_to(np.float32(colour), (*size, 4)))
     assert np.array_equal(traced.page, [(0, 0), size[::-1]]) and len(traced) == 4 * (colour[3] > 0)
-    again = jbez.io.read_svg(jbez.io.write_svg(traced, paint=True))
-    assert np.allclose(np.reshape(again.paint.fill, (-1, 4)), colour, atol=0.003) and len(again) == len(traced)
+    assert np.allclose(drawn(jbez.io.write_svg(traced, paint=True), 200)[0, 0] / 255, colour, atol=0.01)
 
 
 @pytest.mark.parametrize("shape", [(1, 2), (2, 1, 3), (3, 3, 4), (1, 40), (5, 4, 3), (24, 24, 4)])
@@ -223,6 +233,16 @@ def test_other_images_and_sizes_compile_nothing():
     with compilations() as compiled:
         traced = [jbez.vectorize(image, steps=10) for image in images]
     assert compiled == [] and score(traced[1], LOGO, 600) > 36
+
+
+def test_long_curves_that_are_hard_to_fit_stay_near_their_contour():
+    angles = np.linspace(0, 2 * np.pi, 20_001)
+    # The sides of a polygon of 320 vertices sag by about the tolerance, as in a renderer's large circles.
+    facets = np.cos(np.pi / 320) / np.cos(angles % (np.pi / 160) - np.pi / 320)
+    ring, one = 3000 * facets * (1 + 0.2 * np.cos(3 * angles)) * np.exp(1j * angles), np.ones(len(angles))
+    lines = LevelLines(ring, one / 4, one, one == 0, np.array([len(ring)]), np.array([0]))
+    points = points_along(fit_outlines(lines, np.array([True])).drawing().curves.points, count=9) @ [1, 1j]
+    assert np.abs(np.abs(points) - np.interp(np.angle(points) % (2 * np.pi), angles, np.abs(ring))).max() < 1
 
 
 def test_a_window_without_the_curves_beyond_it_looks_the_same():

@@ -14,10 +14,10 @@ import resvg_py
 from PIL import Image
 
 import jbez
+from jbez.tracing._resampling import shrunk
 from jbez.tracing.photos._objective import ImageLoss
 from jbez.tracing.photos._painting import BOUNDS, Blobs, as_drawing, blank, with_blobs
 from jbez.tracing.photos._placement import best_blobs, least_useful
-from jbez.tracing.photos._resampling import working_image
 from tests.compiles import compilations
 
 Y, X = np.mgrid[:24, :32] + 0.5
@@ -192,7 +192,7 @@ def test_no_parameters_make_a_curve_cross_itself(rng, strokes):
 @pytest.mark.parametrize("size", [(300, 450), (1, 5000), (4100, 3)])
 def test_a_large_image_is_averaged_over_equal_areas(rng, size):
     pixels = rng.random((*size, 1), np.float32)
-    small = working_image(pixels, 1)
+    small = shrunk(pixels, 256 / np.sqrt(pixels[..., 0].size), 2048)
     assert small.size <= 1.01 * 256**2 and max(small.shape) <= 2048
 
     def shares(old, new):

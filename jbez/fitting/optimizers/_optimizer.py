@@ -48,10 +48,18 @@ class Optimizer(NamedTuple):
         self, gradient: Any, state: Any, parameters: Any, *, value_fn: Callable[[Any], Array], **extras: Any
     ) -> tuple[Any, Any]:
         """optax has no way to ask which extra arguments a chain takes, so sets of them are tried while tracing."""
-        usual = {"value_fn": value_fn, **extras}
-        for_sam = {"grad_fn": lambda trial, _: jax.grad(value_fn)(trial)}
+
+        def like_parameters(tree: Any) -> Any:
+            return jax.tree.map(lambda leaf, own: jnp.asarray(leaf, own.dtype), tree, parameters)
+
+        def value_at(trial: Any) -> Array:
+            # With x64 on, a line search's step size is a float64, and widens the trial.
+            return value_fn(like_parameters(trial))
+
+        usual = {"value_fn": value_at, **extras}
+        for_sam = {"grad_fn": lambda trial, _: jax.grad(value_at)(trial)}
         update, failures = optax.with_extra_args_support(self.transformation).update, []
-        for offer in ({**usual, **for_sam, "obj_fn": value_fn}, usual, for_sam):
+        for offer in ({**usual, **for_sam, "obj_fn": value_at}, usual, for_sam):
             try:
                 with jax.numpy_dtype_promotion("standard"):
                     updates, after = update(gradient, unpack_keys(state), parameters, **offer)
@@ -60,8 +68,7 @@ class Optimizer(NamedTuple):
                 continue
             except ValueError as failure:
                 raise ValueError(f"optimizer could not take a step: {failure}") from failure
-            updates = jax.tree.map(lambda update, leaf: jnp.asarray(update, leaf.dtype), updates, parameters)
-            return updates, pack_keys(after)
+            return like_parameters(updates), pack_keys(after)
         raise ValueError(
             "optimizer must work with the extra arguments value, grad and value_fn, with those and obj_fn and grad_fn, "
             f"or with grad_fn alone; got: {'; '.join(dict.fromkeys(map(str, failures)))}"

@@ -64,8 +64,9 @@ def layer_contours(separation: Separation, order: np.ndarray, layer: int, textur
 def _with_hairlines(coverage: np.ndarray, hidden: np.ndarray, halo: float) -> np.ndarray:
     """With lines and gaps that are thinner than a pixel widened, so that marching squares finds them whole."""
     for _ in range(2):
-        coverage[hidden] = 1  # So that nothing stands out against what is unknown.
-        ridge = ndimage.white_tophat(coverage, 3)
+        # Nothing stands out against what is unknown, beneath other layers or beyond the border.
+        coverage[hidden] = 1
+        ridge = ndimage.white_tophat(coverage, 3, mode="constant", cval=1)
         if (thin := ridge > 0.02).any():
             peak = ndimage.maximum_filter(coverage, 3)[thin]
             coverage[thin] += ridge[thin] * np.maximum(_HAIRLINE / peak - 1, 0) * (peak > _FAINTEST + 5 * halo)

@@ -27,8 +27,9 @@ _MISFIT = 4
 _KINK = 0.12
 # In radians. A corner whose segments turn out to meet at less than this is a smooth joint.
 _ALIGNED = 0.25
-# The cost of a line to the next node if nothing fits, which makes sure that there is a chain.
-_LAST_RESORT = 8
+# So that there always is a chain, a segment over at most so many nodes may exceed the tolerance, at this cost for each
+# tolerance. That many hold a segment of the last pass, which may no longer quite fit with its new tangents.
+_FEW_NODES, _LAST_RESORT = 6, 8
 # In tolerances, the farthest that a handle is turned to make its joint smooth.
 _MOST_TURN = 6
 # Vertices that are fitted at once, which bounds the memory of the graph.
@@ -102,22 +103,25 @@ def _cheapest_chains(arcs: ArcLengths, nodes: ContourNodes, origins: np.ndarray)
 
 
 def _fitted(arcs: ArcLengths, vertices: ContourNodes, tail: np.ndarray, head: np.ndarray) -> _Chain:
-    """The cheaper of the line and the cubic, for each edge of the graph that has one within the tolerance."""
+    """The cheaper of the line and the cubic, for each edge of the graph that may have one."""
     a, b = take(vertices, tail), take(vertices, head)
     chord, length = b.point - a.point, np.maximum(b.place - a.place, 1e-3)
     price = _MISFIT * np.sqrt(length)
     fit = jax.tree.map(np.asarray, fit_spans(_spans(arcs, vertices, tail, head, length, price)))
 
     def cost_of(misfit: Misfit) -> np.ndarray:
-        return np.where((misfit.largest <= 1) & (np.abs(chord) > 0.05), price * misfit.mean_square, np.inf)
+        beyond = np.where(head - tail <= _FEW_NODES, _LAST_RESORT * misfit.largest, np.inf)
+        return price * misfit.mean_square + np.where(misfit.largest <= 1, 0, beyond)
 
-    kinks = sum((end.smooth * np.angle(chord * end.tangent.conj()) / _KINK) ** 2 for end in (a, b))
+    kinks = sum(
+        np.minimum(end.smooth * (np.angle(chord * end.tangent.conj()) / _KINK) ** 2, _LAST_RESORT) for end in (a, b)
+    )
     line = _LONG_LINE + (_SHORT_LINE - _LONG_LINE) / (1 + length / _SHORT) + cost_of(fit.line) + kinks
-    line, cubic = np.where(head == tail + 1, np.fmin(line, _LAST_RESORT), line), 1 + cost_of(fit.cubic)
+    cubic = 1 + cost_of(fit.cubic)
     straight = ~(cubic < line)
     handles = np.stack([x + 1j * y for x, y in fit.handles], 1) * length[:, None]
     handles = np.where(straight[:, None], chord[:, None] * [1 / 3, -1 / 3], handles)
-    cost = np.where(straight, line, cubic) + b.cost
+    cost = np.where(straight, line, cubic) + b.cost + _LAST_RESORT * (np.abs(chord) < 0.05)
     return take(_Chain(tail, head, cost, straight, handles, np.stack(fit.offsets, 1) * length[:, None]), cost < np.inf)
 
 

@@ -5,8 +5,10 @@ from scipy import ndimage
 
 from jbez.tracing.flat._separation import Separation
 
-# So many junctions stand for all. The colour that has the whole border is as low as if it lost at so many.
-_JUNCTIONS, _BACKGROUND = 2**14, 8
+# So many junctions stand for all.
+_JUNCTIONS = 2**14
+# A colour that has the whole border, or one corner of the page, is as low as if it lost at so many junctions.
+_WHOLE_BORDER, _PAGE_CORNER = 8, 3
 
 
 def stacking_order(separation: Separation) -> np.ndarray:
@@ -18,7 +20,8 @@ def stacking_order(separation: Separation) -> np.ndarray:
     labels, alpha = separation.labels, separation.palette[:, 3]
     above = _junction_votes(labels, len(alpha))
     border = np.bincount(np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]]), minlength=len(alpha))
-    above[:, border.argmax()] += _BACKGROUND * border.max() / border.sum()
+    above[:, border.argmax()] += _WHOLE_BORDER * border.max() / border.sum()
+    above += _PAGE_CORNER * np.bincount(labels[[0, 0, -1, -1], [0, -1, 0, -1]], minlength=len(alpha))
     boxes = ndimage.find_objects(labels + np.uint8(1), len(alpha))
     reach = np.array([0 if box is None else labels[box].size for box in boxes]) / labels.size
     order, left = [], alpha > 0

@@ -5,7 +5,7 @@ first with a few large shapes and then with ever smaller ones, and descends. Onc
 shapes that matter least. No size changes on the way, so the renderer compiles once, whatever the loss.
 
 Read `_fit`, which has the rounds, and then `_painting` for what the parameters mean. `_objective` compares a painting
-with the image that `_resampling` has shrunk, `_placement` finds places for new shapes, and `_descent` takes the steps.
+with the image, `_placement` finds places for new shapes, and `_descent` takes the steps.
 """
 
 from jbez.tracing.photos._fit import fit_photograph

@@ -145,8 +145,7 @@ def _as_function(objective: ImageLoss, painting: Painting, weight: Array) -> Cal
         value, gradient = both(*primals)
         return value, _dot(gradient, *tangents)
 
-    # With x64 on, a line search's step size is a float64 and widens the parameters.
-    return lambda trial: value_fn(jax.tree.map(lambda leaf: leaf.astype(np.float32), trial))
+    return value_fn
 
 
 def _dot(a: Parameters, b: Parameters) -> Array:

@@ -10,14 +10,20 @@ from jax import Array
 from jbez._core.host.ladders import rung
 from jbez._core.progress import progress_bar
 from jbez.curves import Drawing
+from jbez.tracing._resampling import shrunk
 from jbez.tracing.photos._descent import PaintingDescent
 from jbez.tracing.photos._objective import ImageLoss
 from jbez.tracing.photos._painting import as_drawing, blank, with_blobs
 from jbez.tracing.photos._placement import best_blobs, least_useful
-from jbez.tracing.photos._resampling import working_image
 
 # Twice as many gain about half a decibel.
 _STEPS = 500
+# The image is shrunk to so many pixels for each shape, which has some 30 numbers and can follow no more detail.
+_PIXELS_PER_SHAPE = 256
+# A smaller image would save little time. The largest bounds the time of a step.
+_FEWEST_PIXELS, _MOST_PIXELS = 256**2, 1024**2
+# The renderer pads the short side of a strip, so the long one needs a bound of its own.
+_LONGEST_SIDE = 2048
 # Fewer slots would be hardly faster.
 _FEWEST_SLOTS = 16
 # The rounds that add shapes. Their number grows as a square, so the first few are alone long enough to grow large.
@@ -52,7 +58,8 @@ def fit_photograph(
     count, steps = shapes or strokes, _STEPS if steps is None else steps
     # The background is as opaque as the clearest pixel, since no shape can take opacity away.
     opacity = pixels[..., 3].min()
-    target = working_image(pixels, count)
+    most = np.clip(_PIXELS_PER_SHAPE * count, _FEWEST_PIXELS, _MOST_PIXELS)
+    target = shrunk(pixels, np.sqrt(most / pixels[..., 0].size), _LONGEST_SIDE)
     mean = target.mean((0, 1), np.float64)
     background = np.array([*mean[:3] / (mean[3] or 1), opacity], np.float32).clip(0, 1)
     pixel = np.divide(pixels.shape[1::-1], target.shape[1::-1])
