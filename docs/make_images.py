@@ -131,7 +131,7 @@ def vectorize() -> Figure:
 
 def overview() -> Figure:
     """The last two panels are what `examples/paint_photograph.py` and `examples/ray_trace.py` make."""
-    titles = "intersect_all", "boolean", "render and optax", "cast_rays"
+    titles = "intersect_all", "boolean", "vectorize", "cast_rays"
     figure, (crossed, combined, painted, traced) = panels(*titles, widths=[0.75, 0.75, 0.85, 1.3])
     a, b = (jbez.io.read_font(findfont("DejaVu Serif"), letter) for letter in "aS")
     viz.plot(a, crossed, color="C0")

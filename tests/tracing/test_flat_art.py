@@ -206,6 +206,8 @@ def test_colours_can_be_limited_or_given():
     fewer = jbez.vectorize(drawn(LOGO), colors=2)
     assert len(colours(fewer)) == 2 and set(colours(fewer)) < set(LOGO_COLOURS)
     assert np.abs(np.asarray(jbez.render(fewer, (64, 64)))[..., 3] - drawn(LOGO)[..., 3] / 255).mean() < 0.005
+    dark = jbez.vectorize(drawn(svg(polygon(star(4, 20, 20, 0)))), colors=[[1, 1, 1]])
+    assert colours(dark) == [(255, 255, 255)] and np.isclose(abs(jbez.area(dark)), 800, rtol=0.005)
     given = jbez.vectorize(on_white(LOGO), colors=[[1, 1, 1], [0, 0, 1], [1, 1, 0], [1, 0, 0], [0, 1, 0]])
     assert colours(given) == [(0, 0, 255), (255, 0, 0), (255, 255, 0), (255, 255, 255)]
     assert score(given, LOGO.replace("#1d4e9e", "blue").replace("#ffcc00", "yellow").replace("#dd2222", "red")) > 31

@@ -116,11 +116,11 @@ def snapped(palette: np.ndarray, texture: Texture) -> np.ndarray:
 
 
 def most_needed(palette: np.ndarray, areas: np.ndarray, count: int) -> np.ndarray:
-    """Drops the colour whose loss adds the least error, until `count` are left besides the clear one."""
+    """A mask of `count` colours and the clear one. Each round drops the colour whose loss adds the least error."""
     squares = ((palette[:, None] - palette[None]) ** 2).sum(-1)
     kept, painted = np.ones(len(palette), bool), palette[:, 3] > 0
     while np.count_nonzero(kept & painted) > count:
         others = kept & ~np.eye(len(palette), dtype=bool)
         errors = np.where(others[:, None], squares[None], squares.max()).min(2) @ areas
         kept[np.where(kept & painted, errors, np.inf).argmin()] = False
-    return palette[kept]
+    return kept

@@ -28,7 +28,9 @@ _SPRING = 0.001
 _ADAM = Optimizer(optax.with_extra_args_support(optax.scale_by_adam(b1=0.7, b2=0.9, eps=1e-3)))
 
 
-class _Figure(NamedTuple):
+class _Unrefined(NamedTuple):
+    """Padded, with the neighbours of each segment."""
+
     outlines: TracedOutlines
     fill: Any
     before: Any
@@ -78,20 +80,20 @@ def refine(
     # Each segment of padding is a point off the page, and its own neighbour.
     start = jax.tree.map(padded, outlines._replace(contour=outlines.contour + 2))
     start.points[count:] = -WINDOW
-    figure = _Figure(start, padded(fill, slots), *(padded(np.append(x, np.arange(count, total))) for x in neighbours))
+    given = _Unrefined(start, padded(fill, slots), *(padded(np.append(x, np.arange(count, total))) for x in neighbours))
     windows, rows = _windows(pixels, outlines.cubics(np, *neighbours), start)
 
     free, handles = (outlines.points != 0) & (outlines.points != pixels.shape[1::-1]), np.full((count, 2), _RATE)
     loose = _COLOUR_RATE / (1 + support[:, None] / 4) ** 2 * ((np.arange(4) < 3) | (fill < 1))
     rates = _Adjustment(padded(_RATE * free), padded(handles), padded(handles), padded(loose, slots))
     change = jax.tree.map(np.zeros_like, rates)
-    state, (cubics, colours) = _first_state(change), _drawn(change, figure)
+    state, (cubics, colours) = _first_state(change), _drawn(change, given)
     for step in range(steps):
         by_curve, by_colour = map(np.asarray, _gradients(windows, np.asarray(cubics)[rows], colours))
         gradient = np.zeros(cubics.shape, np.float32)
         np.add.at(gradient, rows, by_curve)
         pace = np.float32((1 + np.cos(np.pi * step / steps)) / 2)
-        change, state, (cubics, colours) = _step(change, state, (gradient, by_colour.sum(0)), pace, rates, figure)
+        change, state, (cubics, colours) = _step(change, state, (gradient, by_colour.sum(0)), pace, rates, given)
         advance(1)
     return _Adjustment(
         *(np.asarray(x)[:size] for x, size in zip(change, (count, count, count, layers), strict=True))
@@ -117,24 +119,24 @@ _first_state = jax.jit(_ADAM.init)
 
 
 @jax.jit
-def _drawn(change: _Adjustment, figure: _Figure) -> tuple[Array, Array]:
-    outlines, fill = change.applied(jnp, figure.outlines, figure.fill)
-    return outlines.cubics(jnp, figure.before, figure.after), fill
+def _drawn(change: _Adjustment, given: _Unrefined) -> tuple[Array, Array]:
+    outlines, fill = change.applied(jnp, given.outlines, given.fill)
+    return outlines.cubics(jnp, given.before, given.after), fill
 
 
 @jax.jit
 def _step(
-    change: _Adjustment, state: Any, cotangent: tuple[Array, Array], pace: Array, rates: _Adjustment, figure: _Figure
+    change: _Adjustment, state: Any, cotangent: tuple[Array, Array], pace: Array, rates: _Adjustment, given: _Unrefined
 ) -> tuple[_Adjustment, Any, tuple[Array, Array]]:
     def model(change: _Adjustment) -> Array:
         """It has the gradient of the loss."""
-        slope = sum(jnp.vdot(a, b) for a, b in zip(cotangent, _drawn(change, figure), strict=True))
+        slope = sum(jnp.vdot(a, b) for a, b in zip(cotangent, _drawn(change, given), strict=True))
         return _SPRING * jnp.stack([jnp.sum(x**2) for x in change]).sum() + slope
 
     updates, state = _ADAM.update(jax.grad(model)(change), state, change, value_fn=model)
     change = jax.tree.map(lambda x, rate, u: jnp.clip(x - pace * rate * u, -MOTION, MOTION), change, rates, updates)
-    change = change._replace(fill=jnp.clip(change.fill, -figure.fill, 1 - figure.fill))
-    return change, state, _drawn(change, figure)
+    change = change._replace(fill=jnp.clip(change.fill, -given.fill, 1 - given.fill))
+    return change, state, _drawn(change, given)
 
 
 @batched(3, 3, None, tile=(1, 64), differentiable=False, lone=False)

@@ -20,6 +20,8 @@ _HALO_REACH = 16
 _NEARLY_PURE = 0.85
 # A patch of up to so many pixels is noise, unless its colour spares so many times the squared halo.
 _SPECK, _SPECK_GAIN = 40, 150
+# With these weights any two opaque colours are nearer to each other than to the clear one.
+_OPACITY_FIRST = np.array([1, 1, 1, 2], np.float32)
 
 
 class Separation(NamedTuple):
@@ -38,14 +40,14 @@ class Separation(NamedTuple):
 
     def recoloured(self, colors: int | np.ndarray) -> "Separation":
         """With at most so many of its colours, or with these instead. The edges stay where they are."""
+        own = self.palette * _OPACITY_FIRST
         if isinstance(colors, int):
-            palette = most_needed(self.palette, np.bincount(self.labels.ravel(), minlength=len(self.palette)), colors)
+            palette = self.palette[most_needed(own, np.bincount(self.labels.ravel(), minlength=len(own)), colors)]
         else:
             palette = np.vstack([colors, self.palette[self.palette[:, 3] == 0][:1]])
-        new = nearest_colours(self.palette, palette)[0]
-        return Separation(
-            palette, np.full(len(palette), np.inf), new[self.labels], self.mixed, new[self.parts], self.shares
-        )
+        used, new = np.unique(nearest_colours(own, palette * _OPACITY_FIRST)[0], return_inverse=True)
+        labels, parts = (new.astype(np.uint8)[old] for old in (self.labels, self.parts))
+        return Separation(palette[used], np.full(len(used), np.inf), labels, self.mixed, parts, self.shares)
 
 
 def separate(pixels: np.ndarray, texture: Texture) -> Separation:

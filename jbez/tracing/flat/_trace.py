@@ -1,8 +1,10 @@
 """The steps from flat art to a drawing."""
 
+from functools import partial
+
 import numpy as np
 
-from jbez._core.host.tables import joined
+from jbez._core.host.tables import joined, take
 from jbez._core.progress import progress_bar
 from jbez.curves import Drawing, Paint
 from jbez.regions import remove_overlaps
@@ -48,36 +50,29 @@ def trace_flat_art(
             separation = separation.recoloured(colors if isinstance(colors, int) else _premultiplied(colors))
             pixels = np.stack([separation.blend(channel) for channel in separation.palette.T], -1)
         order = stacking_order(separation)
+        fill, frame = _straight(separation.palette[order]), (np.zeros(2), size)
         advance(_STAGE)
 
         # The lowest layer is the whole page, if nothing else can be seen through.
-        backed = int(len(order) == len(separation.palette) and np.all(separation.palette[order[1:], 3] == 1))
+        backed = int(len(order) == len(separation.palette) and np.all(fill[1:, 3] == 1))
         layers = [layer_contours(separation, order, layer, texture, tol) for layer in range(backed, len(order))]
+        outlines, apart = take(TracedOutlines.of_page(page), np.arange(4 * backed)), True
         advance(_STAGE)
-        parts = [TracedOutlines.of_page(page)] * backed
         if any(len(lines.counts) for lines in layers):
-            parts.append(fit_apart(joined(layers), lambda lines, wanted: _fit_on_page(lines, wanted, page)))
-        advance(_STAGE)
-
-        fill, frame = _straight(separation.palette[order]), (np.zeros(2), size)
-        outlines, apart = joined(parts) if parts else None, True
-        if outlines is not None and len(parts) > backed:
-            moved = outlines
-            if steps:
-                # To match a blur, refinement would make colours paler.
-                support = np.where(width > _BLURRED, np.inf, separation.support[order])
-                moved, fill = refine(outlines, fill, pixels, support, steps, advance)
+            outlines = joined([outlines, fit_apart(joined(layers), partial(_fit_on_page, page))])
+            advance(_STAGE)
+            # To match a blur, refinement would make colours paler.
+            support = np.where(width > _BLURRED, np.inf, separation.support[order])
+            moved, fill = refine(outlines, fill, pixels, support, steps, advance) if steps else (outlines, fill)
             outlines, apart = retreat(outlines, moved)
         else:
-            advance(steps)
-    if outlines is None:
-        return Drawing(np.zeros((0, 4, 2), np.float32), paint=Paint(np.zeros((0, 4), np.float32)), page=frame)
+            advance(_STAGE + steps)
     paint = Paint(fill[np.unique(outlines.layer)].clip(0, 1).astype(np.float32))
     drawing = outlines.drawing(size / page).replace(paint=paint, page=frame)
     return drawing if apart else remove_overlaps(drawing)
 
 
-def _fit_on_page(lines: LevelLines, wanted: np.ndarray, page: np.ndarray) -> TracedOutlines:
+def _fit_on_page(page: np.ndarray, lines: LevelLines, wanted: np.ndarray) -> TracedOutlines:
     outlines = fit_outlines(lines, wanted)
     points = np.where(outlines.points < _ON_BORDER, 0, outlines.points)
     return outlines._replace(points=np.where(points > page - _ON_BORDER, page, points))
