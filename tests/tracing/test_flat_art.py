@@ -161,6 +161,12 @@ def test_stairs_are_smoothed_and_blocks_are_not(rng):
     assert np.abs(jbez.render(jbez.vectorize(blocks), (48, 48))[..., 0] - blocks).mean() < 0.003
 
 
+def test_stripes_too_dense_to_be_flat_anywhere_are_no_noise():
+    stripes = np.tile([0.0, 0, 1, 1], (20, 6))
+    traced = jbez.vectorize(stripes)
+    assert len(traced.paint.fill) == 2 and np.abs(jbez.render(traced, (20, 24))[..., 0] - stripes).mean() < 0.02
+
+
 def test_shapes_that_the_border_cuts_reach_it():
     text = svg('<rect width="64" height="64" fill="white"/><circle cx="6" cy="60" r="30"/>')
     image = drawn(jbez.io.write_svg(jbez.vectorize(drawn(text)), paint=True), 512)

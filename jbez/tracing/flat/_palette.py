@@ -22,7 +22,8 @@ _CANDIDATES, _SAMPLE = 48, 4096
 
 def flat_colours(values: np.ndarray, flat: np.ndarray, texture: Texture) -> np.ndarray:
     """The modes of the histogram of those `values`, `(H W, 4)`, that are `flat`; from the highest."""
-    flat = flat if flat.any() else ~flat
+    if not flat.any():  # The commonest colour then stands for the background, and all others count as thin.
+        return flat_colours(values, ~flat, texture)[:1]
     keys = np.zeros(np.count_nonzero(flat), np.int32)
     for channel in values.T:
         keys = keys * (_BINS + 1) + np.rint(channel[flat] * _BINS).astype(np.int32)

@@ -46,7 +46,8 @@ def texture_of(pixels: np.ndarray) -> Texture:
     for part, steps in ((contrast[:, :-1], across), (contrast[1:], down), (contrast[:-1], down)):
         np.maximum(part, steps, out=part)
     # Grain all over the image makes no edges.
-    strong = contrast > _EDGE + 4 * np.quantile(contrast[:: len(contrast) // _LINES + 1], 0.1)
+    everywhere = np.concatenate([x[:: len(x) // _LINES + 1].ravel() for x in (across, down)])
+    strong = contrast > _EDGE + (8 * np.quantile(everywhere, 0.25) if everywhere.size else 0)
     depth = np.full(strong.shape, 255, np.uint8)
     if strong.any():
         depth[:] = np.minimum(ndimage.distance_transform_cdt(~strong), 255)
