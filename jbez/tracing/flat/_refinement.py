@@ -95,19 +95,16 @@ def refine(
         pace = np.float32((1 + np.cos(np.pi * step / steps)) / 2)
         change, state, (cubics, colours) = _step(change, state, (gradient, by_colour.sum(0)), pace, rates, given)
         advance(1)
-    return _Adjustment(
-        *(np.asarray(x)[:size] for x, size in zip(change, (count, count, count, layers), strict=True))
-    ).applied(np, outlines, fill)
+    points, angles, lengths, tint = map(np.asarray, change)
+    return _Adjustment(points[:count], angles[:count], lengths[:count], tint[:layers]).applied(np, outlines, fill)
 
 
 def _windows(pixels: np.ndarray, cubics: np.ndarray, padded: TracedOutlines) -> tuple[_ImageWindow, np.ndarray]:
     """A batch of windows, and the rows of their curves in the `padded` outlines."""
     found = windows_of(cubics, padded.contour[: len(cubics)], pixels.shape[:2])
     capacity = rung(max(len(own) for _, own in found), _LEAST_CURVES, factor=4)
-    rows, targets = (
-        np.full((len(found), capacity), len(cubics)),
-        np.full((len(found), WINDOW, WINDOW, 4), -1, np.float32),
-    )
+    rows = np.full((len(found), capacity), len(cubics))
+    targets = np.full((len(found), WINDOW, WINDOW, 4), -1, np.float32)
     for number, ((x, y), own) in enumerate(found):
         part = pixels[y : y + WINDOW, x : x + WINDOW]
         rows[number, : len(own)], targets[number, : len(part), : part.shape[1]] = own, part

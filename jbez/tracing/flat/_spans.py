@@ -1,6 +1,6 @@
 """The line and the cubic that follow a contour between two nodes, and how well they do.
 
-Thousands of spans are tried for each that is kept, so the fit is short and its error is that at a few samples. That
+Hundreds of spans are tried for each that is kept, so the fit is short and its error is that at a few samples. That
 sets it apart from the fit of `fit_path`, which bounds the error of one piece at one tolerance.
 """
 

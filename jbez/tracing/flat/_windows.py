@@ -7,7 +7,7 @@ import numpy as np
 from jbez._core.host.tables import around
 
 WINDOW = 128
-# In pixels, the most that refinement moves a joint. With its handles, a curve moves less than three times as far.
+# In pixels, the most that refinement moves a joint. A window also has the curves three times as far off, for handles.
 MOTION = 2
 
 
