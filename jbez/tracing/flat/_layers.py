@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from jbez.tracing.flat._contours import LevelLines, areas_and_lengths, marching_squares
 from jbez.tracing.flat._separation import Separation
+from jbez.tracing.flat._stacking import LayerStack
 from jbez.tracing.flat._texture import LEVEL, Texture
 
 # A pixel says what lies beneath the higher layers if they leave so much of it.
@@ -23,18 +24,19 @@ _MOST_UNCERTAINTY = 1.5
 _BORDER = 0.25
 # A hairline with at least the first coverage is raised to the second.
 _FAINTEST, _HAIRLINE = 0.17, 0.95
+# Just above the level of marching squares, which joins diagonal pixels if the mean of the four is above it.
 _JOINED = 0.52
 # A contour of up to this area is a speck, unless its squared error is above this much plus so many squared halos.
 _SPECK_AREA, _SPECK_ERROR, _SPECK_HALOS = 16, 0.01, 200
 
 
-def layer_contours(separation: Separation, order: np.ndarray, layer: int, texture: Texture, tol: float) -> LevelLines:
+def layer_contours(separation: Separation, stack: LayerStack, layer: int, texture: Texture, tol: float) -> LevelLines:
     """A hidden pixel belongs to the layer if the nearest visible one does."""
     every, (height, width) = np.arange(len(separation.palette)), separation.labels.shape
-    own = separation.blend(every == order[layer])
+    own = separation.blend(stack.members[layer])
     spans = (np.flatnonzero((own > 0).any(axis)) for axis in (1, 0))
     box = tuple(slice(max(x[0] - _MARGIN, 0), x[-1] + 1 + _MARGIN) if len(x) else slice(0, 1) for x in spans)
-    uncovered = separation.blend((separation.palette[:, 3] < 1) | ~np.isin(every, order[layer + 1 :]))[box]
+    uncovered = separation.blend((separation.palette[:, 3] < 1) | ~np.isin(every, stack.order[layer + 1 :]))[box]
     hidden = uncovered < _UNCOVERED
     coverage = _with_hairlines(own[box] / np.maximum(uncovered, _UNCOVERED), hidden, texture.halo)
     del own, uncovered

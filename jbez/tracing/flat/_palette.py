@@ -7,12 +7,14 @@ from jbez.tracing._limits import MOST_COLOURS
 from jbez.tracing.flat._texture import LEVEL, SAME, Texture
 from jbez.tracing.flat._unmixing import Mixtures
 
-# Flat colours leave the rest of `MOST_COLOURS` to thin ones.
+# Flat colours and bands leave the rest of `MOST_COLOURS` to thin ones.
 _MOST_FLAT = 48
 # The histogram's bins along a channel, a little finer than `SAME`.
 _BINS = 48
 # In a noisy image, a colour this near to another needs a valley between them, or it is the same under other light.
 _SHADING = 0.2
+# In pixels, the least width of a band of shading.
+_BAND = 3
 # A thin colour must be this far from all others, or it is the fringe of an edge. And it must spare this much squared
 # error, which is about that of one pixel that is off by a quarter.
 _DISTINCT, _LEAST_GAIN = 0.15, 0.05
@@ -58,6 +60,17 @@ def _modes(means: np.ndarray, counts: np.ndarray, same: float, doubt: np.ndarray
         else:
             palette, free = np.vstack([palette, colour]), free & ~within(same + doubt, peak)
     return palette.astype(np.float32)
+
+
+def band_colours(values: np.ndarray, contrast: np.ndarray, palette: np.ndarray, texture: Texture) -> np.ndarray:
+    """Colours to add for pixels of steep shading. Each is the one that lies farthest from all before it."""
+    values, contrast = (x[:: len(x) // _SAMPLE + 1] for x in (values, contrast))
+    spacing = np.maximum(texture.slack, _BAND * contrast)
+    gaps, found = np.abs(values[:, None] - palette).max(2).min(1) / spacing, []
+    while len(palette) + len(found) < _MOST_FLAT and gaps.max(initial=0) > 1:
+        found.append(gaps.argmax())
+        gaps = np.minimum(gaps, np.abs(values - values[found[-1]]).max(1) / spacing)
+    return values[found]
 
 
 def thin_colours(

@@ -1,7 +1,8 @@
 """An image split into the shares of its colours.
 
-Flat pixels give the palette and are pure. All others are unmixed, again each time that more is known: the colours of
-thin lines, then where those lines are, then which patches are only noise.
+Flat pixels give the palette and are pure, and steep shading adds the colours of bands. Pixels that are not flat are
+unmixed, again each time that more is known: the colours of thin lines, then where those lines are, then which patches
+are only noise.
 """
 
 from typing import NamedTuple
@@ -10,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from jbez._core.host.tables import blocks, column, joined, take
-from jbez.tracing.flat._palette import flat_colours, most_needed, nearest_colours, snapped, thin_colours
-from jbez.tracing.flat._texture import Texture
+from jbez.tracing.flat._palette import band_colours, flat_colours, most_needed, nearest_colours, snapped, thin_colours
+from jbez.tracing.flat._texture import FLAT, Texture
 from jbez.tracing.flat._unmixing import ABSENT, Mixtures, unmix
 
 # In pixels, how far an edge's noise reaches: a block of JPEG's hue.
@@ -53,6 +54,10 @@ class Separation(NamedTuple):
 def separate(pixels: np.ndarray, texture: Texture) -> Separation:
     palette, labels, flat, pure = _flat_parts(pixels, texture)
     mixed = np.flatnonzero(~flat)
+    shaded = _shaded(pixels, texture, mixed)
+    values = pixels.reshape(-1, 4)[shaded]
+    palette = np.vstack([palette, band_colours(values, texture.contrast.ravel()[shaded], palette, texture)])
+    pure.ravel()[shaded] = nearest_colours(values, palette)[0]
     mixtures = unmix(pixels, texture, palette, pure, mixed)
     if len(thin := thin_colours(pixels.reshape(-1, 4), mixed, mixtures, palette, texture)):
         palette = np.vstack([palette, thin])
@@ -92,6 +97,16 @@ def _flat_parts(pixels: np.ndarray, texture: Texture) -> tuple[np.ndarray, np.nd
             for here, there in (((to, np.s_[:]), (source, np.s_[:])), ((np.s_[:], to), (np.s_[:], source))):
                 np.copyto(pure[here], labels[here], where=matches[here] & (before[there] == labels[here]))
     return palette, labels, flat, pure
+
+
+def _shaded(pixels: np.ndarray, texture: Texture, mixed: np.ndarray) -> np.ndarray:
+    """Those of these flat indices that lie on a steady slope, wider than that of any edge."""
+    steady = np.zeros(pixels.shape[:2], bool)
+    for rows in blocks(len(mixed)):
+        around = _neighbours(pixels, mixed[rows])
+        bend = np.abs(around[:, [1, 3]] + around[:, [7, 5]] - 2 * around[:, 4:5]).max((1, 2))
+        steady.ravel()[mixed[rows]] = bend <= np.maximum(FLAT, texture.contrast.ravel()[mixed[rows]] / 3)
+    return np.flatnonzero(ndimage.binary_opening(steady, np.ones((3, 3))))
 
 
 def _neighbours(image: np.ndarray, index: np.ndarray) -> np.ndarray:

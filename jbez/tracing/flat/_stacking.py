@@ -1,9 +1,12 @@
 """The order of the colours' layers. Any shows the image, but the one it was painted in needs the fewest corners."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
 from jbez.tracing.flat._separation import Separation
+from jbez.tracing.flat._texture import LEVEL
 
 # So many junctions stand for all.
 _JUNCTIONS = 2**14
@@ -11,11 +14,46 @@ _JUNCTIONS = 2**14
 _WHOLE_BORDER, _PAGE_CORNER = 8, 3
 
 
-def stacking_order(separation: Separation) -> np.ndarray:
+class LayerStack(NamedTuple):
+    """L layers from the lowest, for the K colours of a palette."""
+
+    order: np.ndarray  # (L,), the label of each
+    fill: np.ndarray  # (L, 4), premultiplied
+    members: np.ndarray  # (L, K), its own colour, and those that translucent layers make on top of it
+
+
+def stack_layers(separation: Separation) -> LayerStack:
+    """A translucent colour lies on a fainter one if it can, since between two that abut a seam would show."""
+    order, palette = _order(separation), separation.palette
+    fill, members, alpha = palette.copy(), np.eye(len(palette), dtype=bool), palette[:, 3]
+    translucent = order[alpha[order] < 1]
+    if len(translucent) > 1:
+        borders = _borders(separation.labels, len(palette))
+        for label in translucent[::-1]:
+            lower = translucent[alpha[translucent] < alpha[label]]
+            # What would have to be painted over each of those.
+            tops = palette[label] - palette[lower] * (1 - alpha[label]) / (1 - alpha[lower, None])
+            possible = np.all((tops > -2 * LEVEL) & (tops < tops[:, 3:] + 2 * LEVEL), 1)
+            shared = borders[label, lower] * possible
+            if shared.max(initial=0) > borders[label, alpha == 0].sum():
+                fill[label] = tops[shared.argmax()].clip(0, tops[shared.argmax(), 3])
+                members[lower[shared.argmax()]] |= members[label]
+    return LayerStack(order, fill[order], members[order])
+
+
+def _borders(labels: np.ndarray, count: int) -> np.ndarray:
+    """`(K, K)`: how many sides of pixels two colours share."""
+    sides = np.zeros((count, count), int)
+    for a, b in ((labels[1:], labels[:-1]), (labels[:, 1:], labels[:, :-1])):
+        np.add.at(sides, (a[a != b], b[a != b]), 1)
+    return sides + sides.T
+
+
+def _order(separation: Separation) -> np.ndarray:
     """The labels of the colours that are painted, from the lowest.
 
     Where three colours meet, the one whose edge runs on belongs on top. Otherwise a colour lies above those that reach
-    farther. Translucent ones can cover nothing, so they come first.
+    farther. Translucent ones can hide nothing, so they come first, from the faintest.
     """
     labels, alpha = separation.labels, separation.palette[:, 3]
     above = _junction_votes(labels, len(alpha))
@@ -26,7 +64,7 @@ def stacking_order(separation: Separation) -> np.ndarray:
     reach = np.array([0 if box is None else labels[box].size for box in boxes]) / labels.size
     order, left = [], alpha > 0
     while left.any():
-        allowed = left & (alpha < 1) if (left & (alpha < 1)).any() else left
+        allowed = left & (alpha == alpha[left].min())
         order.append(np.where(allowed, (above - above.T)[:, left].sum(1) - reach, np.inf).argmin())
         left[order[-1]] = False
     return np.array(order, int)

@@ -11,7 +11,7 @@ SAME = 0.03
 # A step between neighbours above this is an edge for certain.
 _EDGE = 0.1
 # Neighbours of one colour may differ by this much even in a clean image, where it is shaded.
-_FLAT = 2.5 * LEVEL
+FLAT = 2.5 * LEVEL
 _YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32).T
 # Hue counts as blurred below this share of the sharpness of brightness, and then has this weight. Its errors
 # are as large as with this halo, however good the quality.
@@ -31,7 +31,7 @@ class Texture(NamedTuple):
     @property
     def flatness(self) -> float:
         """A pixel is *flat* if its contrast is at most this."""
-        return max(_FLAT, 2 * self.halo)
+        return max(FLAT, 2 * self.halo)
 
     @property
     def slack(self) -> float:
@@ -65,20 +65,26 @@ def texture_of(pixels: np.ndarray) -> Texture:
 
 
 def edge_width(pixels: np.ndarray) -> float:
-    """In pixels: 1 or 2 for a sharp image, and 3.5 standard deviations of a wide blur."""
-    rises, energies = [], []
+    """In pixels: 1 or 2 for an image with sharp edges, and 3.5 standard deviations of a wide blur of all of them."""
+    rises, energies, noise = [], [], 0.0
     for lines in _lines(pixels):
         brightness = lines @ np.append(_YCC[:, 0], 0.5).astype(np.float32)
         steps = np.diff(brightness, prepend=brightness[:, :1]).ravel()
-        steps[np.abs(steps) <= _FLAT] = 0
+        noise = max(noise, np.quantile(np.abs(np.diff(steps, prepend=0)), 0.75))
+        steps[np.abs(steps) <= FLAT] = 0
         # Each run of steps in one direction is an edge. Its squared rise over its squared steps is its width.
         first = np.flatnonzero(np.diff(np.sign(steps), prepend=2))
         rises.append(np.add.reduceat(steps, first) ** 2)
         energies.append(np.add.reduceat(steps**2, first))
     rise, energy = np.concatenate(rises), np.concatenate(energies)
     strong = rise > max((2 * _EDGE) ** 2, rise.max() / 9)
+    if not strong.any():
+        return 1.0
     # Edges that the lines cross at a slant seem wider than they are.
-    return float(np.quantile(rise[strong] / energy[strong], 0.25)) if strong.any() else 1.0
+    typical = np.quantile(rise[strong] / energy[strong], 0.25)
+    # Under one blur no edge is half as wide as the typical one. If some are, the wide ones are soft shadows.
+    certain = rise > (2 * _EDGE + 4 * noise) ** 2
+    return float(min(typical, 2 * np.quantile(rise[certain] / energy[certain], 0.01)) if certain.any() else typical)
 
 
 def _lines(pixels: np.ndarray) -> list[np.ndarray]:

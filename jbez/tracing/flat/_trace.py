@@ -15,7 +15,7 @@ from jbez.tracing.flat._outlines import TracedOutlines
 from jbez.tracing.flat._refinement import refine
 from jbez.tracing.flat._segmentation import fit_outlines
 from jbez.tracing.flat._separation import separate
-from jbez.tracing.flat._stacking import stacking_order
+from jbez.tracing.flat._stacking import stack_layers
 from jbez.tracing.flat._texture import edge_width, texture_of
 from jbez.tracing.flat._untangling import fit_apart, retreat
 
@@ -49,20 +49,20 @@ def trace_flat_art(
         if colors is not None:
             separation = separation.recoloured(colors if isinstance(colors, int) else _premultiplied(colors))
             pixels = np.stack([separation.blend(channel) for channel in separation.palette.T], -1)
-        order = stacking_order(separation)
-        fill, frame = _straight(separation.palette[order]), (np.zeros(2), size)
+        stack = stack_layers(separation)
+        fill, frame = _straight(stack.fill), (np.zeros(2), size)
         advance(_STAGE)
 
         # The lowest layer is the whole page, if nothing else can be seen through.
-        backed = int(len(order) == len(separation.palette) and np.all(fill[1:, 3] == 1))
-        layers = [layer_contours(separation, order, layer, texture, tol) for layer in range(backed, len(order))]
+        backed = int(len(fill) == len(separation.palette) and np.all(fill[1:, 3] == 1))
+        layers = [layer_contours(separation, stack, layer, texture, tol) for layer in range(backed, len(fill))]
         outlines, apart = take(TracedOutlines.of_page(page), np.arange(4 * backed)), True
         advance(_STAGE)
         if any(len(lines.counts) for lines in layers):
             outlines = joined([outlines, fit_apart(joined(layers), partial(_fit_on_page, page))])
             advance(_STAGE)
             # To match a blur, refinement would make colours paler.
-            support = np.where(width > _BLURRED, np.inf, separation.support[order])
+            support = np.where(width > _BLURRED, np.inf, separation.support[stack.order])
             moved, fill = refine(outlines, fill, pixels, support, steps, advance) if steps else (outlines, fill)
             outlines, apart = retreat(outlines, moved)
         else:
