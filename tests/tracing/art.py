@@ -22,6 +22,10 @@ def drawn(text, side=64, background=None):
     return np.asarray(Image.open(io.BytesIO(bytes(png))).convert("RGBA").reduce(4))
 
 
+def on_white(text, side=64):
+    return drawn(text, side, "white")
+
+
 def star(count, outer, inner, phase, centre=(32.3, 31.6)):
     angles = phase + 2 * np.pi * np.arange(count) / count
     return centre + np.where(np.arange(count) % 2, inner, outer)[:, None] * np.c_[np.cos(angles), np.sin(angles)]

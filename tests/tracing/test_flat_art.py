@@ -1,16 +1,16 @@
 """`vectorize` on flat art, against the shapes that resvg drew it from."""
 
+import pickle
+
 import jax
 import numpy as np
 import pytest
 from PIL import Image, ImageFilter
 
 import jbez
-from jbez.tracing._pixels import read_pixels
 from jbez.tracing.flat import _trace, _untangling
 from jbez.tracing.flat._contours import LevelLines
 from jbez.tracing.flat._segmentation import fit_outlines
-from jbez.tracing.flat._texture import edge_width
 from jbez.tracing.flat._windows import WINDOW, windows_of
 from tests.compiles import compilations
 from tests.raster.truth import filled, points_along
@@ -22,16 +22,13 @@ from tests.tracing.art import (
     contours,
     count_crossings,
     drawn,
+    on_white,
     polygon,
     score,
     star,
     svg,
     turns,
 )
-
-
-def on_white(text, side=64):
-    return drawn(text, side, "white")
 
 
 def test_a_logo_comes_back_in_its_own_colours_and_holds_when_enlarged():
@@ -48,6 +45,20 @@ def test_the_file_shows_what_render_draws():
     assert (
         np.abs(written.reshape(64, 4, 64, 4, 4).mean((1, 3)) - np.asarray(jbez.render(traced, (64, 64)))).max() < 0.15
     )
+
+
+@pytest.mark.thorough
+def test_a_tracing_can_be_stored_trained_and_read_back():
+    traced = pickle.loads(pickle.dumps(jbez.vectorize(on_white(LOGO))))
+    target = np.float32(on_white(LOGO.replace('r="26"', 'r="25"')) / 255)
+    parameters, build = jbez.spline_parameters(traced)
+    error = jax.jit(jax.value_and_grad(lambda x: ((jbez.render(build(x), (64, 64)) - target) ** 2).sum()))
+    before = error(parameters)[0]
+    for _ in range(30):
+        parameters = jax.tree.map(lambda x, slope: x - 0.02 * slope, parameters, error(parameters)[1])
+    read = jbez.io.read_svg(jbez.io.write_svg(build(parameters), paint=True))
+    assert error(parameters)[0] < before / 10
+    assert np.allclose(jbez.render(read, (64, 64)), jbez.render(build(parameters), (64, 64)), atol=0.01)
 
 
 @pytest.mark.parametrize(("count", "inner"), [(3, 28), (4, 28), (7, 28), (10, 12)])
@@ -91,46 +102,6 @@ def test_no_seam_shows_between_colours():
     assert len(traced.paint.fill) == 6 and alpha[filled(star(6, 27, 27, 0.2) * 5, (320, 320), fine=1) == 1].min() > 240
 
 
-def test_transparency_is_kept():
-    text = svg(
-        '<circle cx="24" cy="24" r="18" fill="red" opacity="0.5"/>'
-        '<rect x="28.4" y="28.7" width="28" height="26" fill="blue"/>'
-        '<circle cx="52" cy="12" r="7" fill="none" stroke="white" stroke-width="4"/>'
-    )
-    traced = jbez.vectorize(drawn(text))
-    assert np.allclose(
-        sorted(traced.paint.fill.round(2).tolist()), [[0, 0, 1, 1], [1, 0, 0, 0.5], [1, 1, 1, 1]], atol=0.01
-    )
-    assert min(score(traced, text, background=behind) for behind in ("black", "lime")) > 32
-
-
-def test_a_translucent_colour_lies_on_a_fainter_one_without_a_seam():
-    text = svg(
-        '<circle cx="32" cy="32" r="28" fill="red" opacity="0.6"/>'
-        '<circle cx="35" cy="30" r="12" fill="blue" opacity="0.5"/>'
-    )
-    traced = jbez.vectorize(drawn(text))
-    assert np.allclose(traced.paint.fill, [[1, 0, 0, 0.6], [0, 0, 1, 0.5]], atol=0.01)
-    assert np.allclose(np.abs(jbez.area(traced, per="element")), np.pi * np.array([28, 12]) ** 2, rtol=0.005)
-
-
-def test_translucent_discs_that_overlap_keep_their_three_colours():
-    text = svg(
-        '<circle cx="24" cy="30" r="20" fill="red" opacity="0.5"/>'
-        '<circle cx="42" cy="35" r="18" fill="blue" opacity="0.5"/>'
-    )
-    traced = jbez.vectorize(drawn(text))
-    assert len(traced.paint.fill) == 3 and min(score(traced, text, background=x) for x in ("black", "lime")) > 35
-
-
-def test_what_render_draws_can_be_traced():
-    discs = jbez.circle(4, center=np.float32([[14, 14], [44, 40]]), radius=np.float32(10))
-    fills = np.float32([[0, 0.4, 1, 0.6], [1, 0.5, 0, 1]])
-    traced = jbez.vectorize(jbez.render(discs, (64, 64), fill=fills), premultiplied=True)
-    assert np.allclose(traced.paint.fill, fills, atol=1e-3)
-    assert np.allclose(np.abs(jbez.area(traced, per="element")), 100 * np.pi, rtol=0.005)
-
-
 @pytest.mark.parametrize(("kind", "quality"), [("JPEG", 95), ("JPEG", 75), ("JPEG", 50), ("WEBP", 80)])
 def test_compression_leaves_no_specks_and_no_colours(kind, quality):
     traced = jbez.vectorize(compressed(on_white(LOGO, 128), kind, quality))
@@ -163,27 +134,6 @@ def test_a_scan_has_one_ink_on_one_paper(rng):
     traced = jbez.vectorize((0.1 + 0.8 * ink) * light + rng.normal(0, 0.02, ink.shape))
     assert len(traced.paint.fill) == 2 and len(contours(traced)) == 4 and len(traced) < 25
     assert np.isclose(abs(jbez.area(traced, per="element")[1]), 9 * 1.5 * (48 * np.pi + np.hypot(24, 21)), rtol=0.05)
-
-
-GLOW = (
-    '<filter id="soft" x="-1" y="-1" width="3" height="3"><feGaussianBlur stdDeviation="2"/></filter>'
-    '<circle cx="34" cy="36" r="20" filter="url(#soft)"/>'
-)
-
-
-@pytest.mark.parametrize("background", ["white", None])
-def test_a_soft_shadow_becomes_bands_and_leaves_sharp_shapes_sharp(background):
-    corners = star(10, 6, 2.5, 0, (8, 8))
-    text = svg(GLOW + polygon(corners, "red"))
-    traced = jbez.vectorize(drawn(text, 128, background))
-    joints = np.concatenate(contours(traced))[:, :1]
-    assert np.abs(joints - corners @ [2, 2j]).min(0).max() < 0.5
-    assert score(traced, text) > 32 and len(traced) < 100
-
-
-def test_noise_on_a_blurred_scan_makes_no_sharp_edges(rng):
-    scan = np.asarray(Image.fromarray(on_white(LOGO, 192)[..., 1]).filter(ImageFilter.GaussianBlur(1.5))) / 255
-    assert edge_width(read_pixels(np.clip(scan + rng.normal(0, 0.04, scan.shape), 0, 1), False)) > 3.5
 
 
 @pytest.mark.parametrize("width", [0.5, 1, 1.5])

@@ -3,7 +3,7 @@
 Read `_trace`, which runs the steps in this order:
 
 - `_texture` measures contrast and noise. `_separation` splits the image into the colours of a `_palette`, by
-  `_unmixing` the pixels at its edges.
+  `_unmixing` the pixels at its edges and on its `_thin_lines`.
 - `_stacking` orders the colours, and `_layers` finds the `_contours` of each.
 - `_nodes` offers places for joints, `_spans` fits a line and a cubic between two of them, and `_segmentation` picks the
   cheapest chain of those, which gives `_outlines`.

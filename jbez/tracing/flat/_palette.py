@@ -66,7 +66,8 @@ def band_colours(values: np.ndarray, contrast: np.ndarray, palette: np.ndarray, 
     """Colours to add for pixels of steep shading. Each is the one that lies farthest from all before it."""
     values, contrast = (x[:: len(x) // _SAMPLE + 1] for x in (values, contrast))
     spacing = np.maximum(texture.slack, _BAND * contrast)
-    gaps, found = np.abs(values[:, None] - palette).max(2).min(1) / spacing, []
+    gaps = np.abs(values[:, None] - palette).max(2).min(1) / spacing
+    found: list[np.intp] = []
     while len(palette) + len(found) < _MOST_FLAT and gaps.max(initial=0) > 1:
         found.append(gaps.argmax())
         gaps = np.minimum(gaps, np.abs(values - values[found[-1]]).max(1) / spacing)
@@ -89,7 +90,7 @@ def thin_colours(
         ranked = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)]
         tried = ranked[np.unique(np.geomspace(1, len(ranked), _CANDIDATES).astype(int) - 1)]
         left = np.clip(
-            _off_mixtures(seen[:, None], around, seen[tried, None, None]).min(-1) - texture.slack**2, 0, excess
+            off_mixtures(seen[:, None], around, seen[tried, None, None]).min(-1) - texture.slack**2, 0, excess
         )
         distinct = nearest_colours(seen[tried], known)[1] > (_DISTINCT + texture.halo * 4) ** 2
         gains = distinct * (excess - left).sum(1) * len(wrong) / len(rows)
@@ -101,11 +102,11 @@ def thin_colours(
     kept = np.ones(len(known), bool)
     for label in range(len(palette), len(known)):
         others = known[kept & (np.arange(len(known)) != label)]
-        kept[label] = _off_mixtures(known[label], others[:, None], others).min() > texture.slack**2
+        kept[label] = off_mixtures(known[label], others[:, None], others).min() > texture.slack**2
     return given[found][kept[len(palette) :]]
 
 
-def _off_mixtures(values: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def off_mixtures(values: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The squared distances of colours from the mixtures of two others."""
     towards, offset = b - a, values - a
     share = np.clip((towards * offset).sum(-1) / np.maximum((towards**2).sum(-1), 1e-12), 0, 1)

@@ -12,7 +12,8 @@ from scipy import ndimage
 
 from jbez._core.host.tables import blocks, column, joined, take
 from jbez.tracing.flat._palette import band_colours, flat_colours, most_needed, nearest_colours, snapped, thin_colours
-from jbez.tracing.flat._texture import FLAT, Texture
+from jbez.tracing.flat._texture import FLAT, Texture, neighbours
+from jbez.tracing.flat._thin_lines import line_colours
 from jbez.tracing.flat._unmixing import ABSENT, Mixtures, unmix
 
 # In pixels, how far an edge's noise reaches: a block of JPEG's hue.
@@ -62,10 +63,7 @@ def separate(pixels: np.ndarray, texture: Texture) -> Separation:
     if len(thin := thin_colours(pixels.reshape(-1, 4), mixed, mixtures, palette, texture)):
         palette = np.vstack([palette, thin])
         mixtures = unmix(pixels, texture, palette, pure, mixed)
-    for rows in blocks(len(mixed)):
-        own = take(mixtures, np.arange(*rows.indices(len(mixed))))
-        seen = _shown_colours(_neighbours(pixels, mixed[rows]), own, palette, texture)
-        pure.ravel()[mixed[rows][seen != ABSENT]] = seen[seen != ABSENT]
+    pure = _with_thin_parts(pixels, texture, palette, pure, mixed, mixtures)
     mixtures = unmix(pixels, texture, palette, pure, mixed)
     labels.ravel()[mixed] = mixtures.main
 
@@ -103,16 +101,27 @@ def _shaded(pixels: np.ndarray, texture: Texture, mixed: np.ndarray) -> np.ndarr
     """Those of these flat indices that lie on a steady slope, wider than that of any edge."""
     steady = np.zeros(pixels.shape[:2], bool)
     for rows in blocks(len(mixed)):
-        around = _neighbours(pixels, mixed[rows])
+        around = neighbours(pixels, mixed[rows])
         bend = np.abs(around[:, [1, 3]] + around[:, [7, 5]] - 2 * around[:, 4:5]).max((1, 2))
         steady.ravel()[mixed[rows]] = bend <= np.maximum(FLAT, texture.contrast.ravel()[mixed[rows]] / 3)
     return np.flatnonzero(ndimage.binary_opening(steady, np.ones((3, 3))))
 
 
-def _neighbours(image: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """The 3 by 3 pixels around these flat indices, `(E, 9, ...)`."""
-    down, across = np.divmod(index[:, None], image.shape[1]) + np.mgrid[-1:2, -1:2].reshape(2, 1, 9)
-    return image[down.clip(0, len(image) - 1), across.clip(0, image.shape[1] - 1)]
+def _with_thin_parts(
+    pixels: np.ndarray, texture: Texture, palette: np.ndarray, pure: np.ndarray, mixed: np.ndarray, mixtures: Mixtures
+) -> np.ndarray:
+    """`pure`, and the labels of the mixed pixels that show a colour to be there."""
+    shown = pure.flatten()
+    for rows in blocks(len(mixed)):
+        own = take(mixtures, np.arange(*rows.indices(len(mixed))))
+        seen = _shown_colours(neighbours(pixels, mixed[rows]), own, palette, texture)
+        shown[mixed[rows][seen != ABSENT]] = seen[seen != ABSENT]
+    index, labels = line_colours(pixels, texture, palette, pure, mixed)
+    # A line two pixels wide has no ridge, but it has its colour in full.
+    full = np.linalg.norm(pixels.reshape(-1, 4)[index] - palette[labels], axis=1) < texture.slack
+    index, labels = take((index, labels), (shown[index] != ABSENT) | (full & (texture.halo == 0)))
+    shown[index] = labels
+    return shown.reshape(pure.shape)
 
 
 def _shown_colours(around: np.ndarray, mixtures: Mixtures, palette: np.ndarray, texture: Texture) -> np.ndarray:
@@ -152,6 +161,6 @@ def _without_seams(mixtures: Mixtures, mixed: np.ndarray, labels: np.ndarray, pu
     """The shares, without any colour that is neither pure nor the main one in a neighbour."""
     shares = mixtures.shares.copy()
     for rows in blocks(len(mixed)):
-        beside = np.hstack([_neighbours(image, mixed[rows]) for image in (labels, pure)])
+        beside = np.hstack([neighbours(image, mixed[rows]) for image in (labels, pure)])
         shares[rows] *= (mixtures.labels[rows, :, None] == beside[:, None]).any(2)
     return shares / shares.sum(1, keepdims=True)

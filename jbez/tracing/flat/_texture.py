@@ -87,6 +87,13 @@ def edge_width(pixels: np.ndarray) -> float:
     return float(min(typical, 2 * np.quantile(rise[certain] / energy[certain], 0.01)) if certain.any() else typical)
 
 
+def neighbours(image: np.ndarray, index: np.ndarray, reach: int = 1) -> np.ndarray:
+    """The square of pixels around each of these flat indices, by rows: `(E, 9, ...)` for a reach of 1."""
+    offsets = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, 1, -1)
+    down, across = np.divmod(index[:, None], image.shape[1]) + offsets
+    return image[down.clip(0, len(image) - 1), across.clip(0, image.shape[1] - 1)]
+
+
 def _lines(pixels: np.ndarray) -> list[np.ndarray]:
     return [x[:: len(x) // _LINES + 1] for x in (pixels, pixels.swapaxes(0, 1))]
 

@@ -24,6 +24,8 @@ _FARTHEST, _BESIDE, _NEAR, _IN_REACH = 32, 0.4, 0.6, 0.7
 _FORBIDDEN = 1e9
 # The costs of a third colour, and of one from far away, which explains too much by chance.
 _THIRD, _FAR_THIRD = 0.1, 12.0
+# Times their squared distance, this breaks ties between pairs of near colours, which would skip a band of shading.
+_TIE = 1e-5
 # Where two shapes abut, up to a quarter of a pixel shows what lies beneath them.
 _SEAM = 0.3
 # How far resampling and compression ring beyond the colours of an edge, as a share of its contrast.
@@ -105,6 +107,7 @@ def _best_mixture(colours: Array, price: Array, overshoot: Array, pixel: Array, 
 
     possible = is_pair | (spread & (s >= 0) & (t >= 0) & (s + t <= 1))
     total = misfit + price * jnp.where(is_pair, cost, cost + _THIRD)
+    total += jnp.where(is_pair & (cost < _BESIDE), _TIE * vv, 0)
     best = lax.argmin(jnp.where(possible, total, jnp.inf).ravel(), 0, np.int32)
     (row, third), s, t = jnp.divmod(best, len(costs)), s.ravel()[best], jnp.clip(t.ravel()[best], 0, 1)
     labels = jnp.stack([first[row], second[row], third]).astype(np.uint8)
