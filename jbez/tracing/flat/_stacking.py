@@ -1,4 +1,4 @@
-"""The order of the colours' layers. Any shows the image, but the one it was painted in needs the fewest corners."""
+"""How the colours are layered. Any order shows the image, but the one it was painted in needs the fewest corners."""
 
 from typing import NamedTuple
 
