@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from jbez.tracing.flat._separation import Separation
-from jbez.tracing.flat._texture import LEVEL
+from jbez.tracing.flat._texture import LEVEL, neighbours
 
 # So many junctions stand for all.
 _JUNCTIONS = 2**14
@@ -36,8 +36,9 @@ def stack_layers(separation: Separation) -> LayerStack:
             possible = np.all((tops > -2 * LEVEL) & (tops < tops[:, 3:] + 2 * LEVEL), 1)
             shared = borders[label, lower] * possible
             if shared.max(initial=0) > borders[label, alpha == 0].sum():
-                fill[label] = tops[shared.argmax()].clip(0, tops[shared.argmax(), 3])
-                members[lower[shared.argmax()]] |= members[label]
+                best = shared.argmax()
+                fill[label] = tops[best].clip(0, tops[best, 3])
+                members[lower[best]] |= members[label]
     return LayerStack(order, fill[order], members[order])
 
 
@@ -45,7 +46,8 @@ def _borders(labels: np.ndarray, count: int) -> np.ndarray:
     """`(K, K)`: how many sides of pixels two colours share."""
     sides = np.zeros((count, count), int)
     for a, b in ((labels[1:], labels[:-1]), (labels[:, 1:], labels[:, :-1])):
-        np.add.at(sides, (a[a != b], b[a != b]), 1)
+        differ = a != b
+        np.add.at(sides, (a[differ], b[differ]), 1)
     return sides + sides.T
 
 
@@ -74,8 +76,8 @@ def _junction_votes(labels: np.ndarray, count: int) -> np.ndarray:
     """`(K, K)`: at how many junctions the first colour has half of the pixels around, and the second is there too."""
     a, b, c, d = labels[:-1, :-1], labels[:-1, 1:], labels[1:, :-1], labels[1:, 1:]
     rows, columns = np.nonzero((a != d) & (b != c) & ((a != b) | (c != d)) & ((a != c) | (b != d)))
-    rows, columns = (x[:: len(x) // _JUNCTIONS + 1, None] for x in (rows, columns))
-    down, across = (x - 2 for x in np.nonzero(np.hypot(*np.mgrid[-2.5:3, -2.5:3]) < 3))
-    disc = labels[np.clip(rows + down, 0, len(labels) - 1), np.clip(columns + across, 0, labels.shape[1] - 1)]
+    index = (rows * labels.shape[1] + columns)[:: len(rows) // _JUNCTIONS + 1]
+    # A junction is at the lower right corner of its pixel.
+    disc = neighbours(labels, index, 3)[:, np.hypot(*np.mgrid[-3:4, -3:4] - 0.5).ravel() < 3]
     shares = (disc[..., None] == np.arange(count)).mean(1)
     return np.clip(1 - np.abs(shares - 0.5) / 0.15, 0, 1).T @ (shares > 0.05)

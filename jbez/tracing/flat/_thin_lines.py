@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from jbez._core.host.tables import blocks, column, joined, take
+from jbez._core.host.tables import blocks, column, joined, marked, take
 from jbez.tracing.flat._palette import off_mixtures
 from jbez.tracing.flat._texture import Texture, neighbours
 from jbez.tracing.flat._unmixing import ABSENT
@@ -32,9 +32,7 @@ def line_colours(
     """
     colours = palette @ texture.metric
     found = joined([_line_pixels(pixels, texture, colours, pure, mixed[rows]) for rows in blocks(max(len(mixed), 1))])
-    mask = np.zeros(pure.shape, bool)
-    mask.ravel()[found.pixel] = True
-    lines, count = ndimage.label(mask, np.ones((3, 3)))
+    lines, count = ndimage.label(marked(pure.size, found.pixel).reshape(pure.shape), np.ones((3, 3)))
     line, labels = lines.ravel()[found.pixel] - 1, np.zeros(len(found.pixel), np.uint8)
     explained, touched = (
         np.stack([np.bincount(line[own], minlength=count) for own in table.T], 1)
