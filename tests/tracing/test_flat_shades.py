@@ -25,6 +25,12 @@ def test_a_soft_shadow_becomes_bands_and_leaves_sharp_shapes_sharp(background):
     assert score(traced, text) > 32 and len(traced) < 45
 
 
+def test_a_hairline_does_not_take_the_greys_of_a_shadow():
+    hairline = '<path d="M2 2Q40 1 62 7" fill="none" stroke="black" stroke-width="0.4"/>'
+    traced = jbez.vectorize(on_white(svg(GLOW + hairline), 128))
+    assert sum(0 < contour.imag.mean() < 14 for contour in contours(traced)) == 1
+
+
 def test_thin_lines_keep_their_own_greys():
     greys = "#000", "#555", "#888", "#bbb"
     swatches = (f'<rect x="{4 + 15 * k}" y="52" width="10" height="8" fill="{x}"/>' for k, x in enumerate(greys))
